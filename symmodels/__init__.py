@@ -1,0 +1,86 @@
+"""Write a dynamical model once; get its formulas, simulations, checks and a report."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from symmodels.analysis.results import Equilibrium, MatrixAnalysis, Point
+    from symmodels.analysis.whole import Analysis, analyze, equilibria
+    from symmodels.errors import (
+        ComputationError,
+        InputError,
+        ModelError,
+        SymmodelsError,
+        SymmodelsWarning,
+    )
+    from symmodels.formats.reader import parse
+    from symmodels.loading import load
+    from symmodels.model.builders import difference, flows, leslie, markov, ode, sde
+    from symmodels.model.definition import Model
+    from symmodels.pipeline import Report, report
+    from symmodels.simulation.dispatch import simulate
+    from symmodels.simulation.results import Ensemble, Run
+    from symmodels.verification.results import Check, Verification
+    from symmodels.verification.suite import verify
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Analysis",
+    "Check",
+    "ComputationError",
+    "Ensemble",
+    "Equilibrium",
+    "InputError",
+    "MatrixAnalysis",
+    "Model",
+    "ModelError",
+    "Point",
+    "Report",
+    "Run",
+    "SymmodelsError",
+    "SymmodelsWarning",
+    "Verification",
+    "analyze",
+    "difference",
+    "equilibria",
+    "flows",
+    "leslie",
+    "load",
+    "markov",
+    "ode",
+    "parse",
+    "report",
+    "sde",
+    "simulate",
+    "verify",
+]
+
+# Names are imported on first use, so that `symmodels --help` does not wait for sympy.
+_HOMES = {
+    "analysis.results": "Equilibrium MatrixAnalysis Point",
+    "analysis.whole": "Analysis analyze equilibria",
+    "errors": "ComputationError InputError ModelError SymmodelsError SymmodelsWarning",
+    "formats.reader": "parse",
+    "loading": "load",
+    "model.builders": "difference flows leslie markov ode sde",
+    "model.definition": "Model",
+    "pipeline": "Report report",
+    "simulation.dispatch": "simulate",
+    "simulation.results": "Ensemble Run",
+    "verification.results": "Check Verification",
+    "verification.suite": "verify",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, exported in _HOMES.items():
+        if name in exported.split():
+            return getattr(import_module(f"symmodels.{module}"), name)
+    raise AttributeError(f"module 'symmodels' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,24 @@
+"""The one seam by which models and results reach `reporting`, which lies above them."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import Any
+
+
+def present(form: str, subject: object, *args: Any, **options: Any) -> Any:
+    """Call the function `form` of `symmodels.reporting.forms` on a model or a result."""
+    return getattr(import_module("symmodels.reporting.forms"), form)(subject, *args, **options)
+
+
+class Displayed:
+    """Mixin for results: readable text in a terminal, typeset mathematics in Jupyter."""
+
+    def __str__(self) -> str:
+        return present("text", self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        return present("html", self)

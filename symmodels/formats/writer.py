@@ -1,0 +1,105 @@
+"""A `Model` as text in the model language; `parse` reads it back to an equal model."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator, Mapping
+
+import sympy as sp
+
+from symmodels.formats.formulas import formula
+from symmodels.formats.statements import LONE_HASH, TEXT_HEADERS
+from symmodels.model.definition import Model
+from symmodels.model.names import natural_order
+from symmodels.model.parts import Flow
+
+_WIDTH = 100
+
+
+def model_text(model: Model) -> str:
+    """The text of a `.model` file."""
+    model = model.plain
+    zero = "[0]" if model.kind == "map" else "(0)"
+    blocks = [
+        list(_headers(model)),
+        _assignments(model.definitions, model),
+        list(_dynamics(model)),
+        _assignments(model.values, model),
+        [f"{s}{zero} = {formula(v, model.states)}" for s, v in model.initial.items()],
+        list(_events(model)),
+        list(_claims(model)),
+    ]
+    return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
+
+
+def flow_ends(flow: Flow) -> str:
+    """A flow without its rate: `2 A -> B`."""
+    source, target = (
+        " + ".join(s.name if n == 1 else f"{formula(n)}{' ' if n.q == 1 else '*'}{s}" for s, n in side)
+        for side in (flow.source.items(), flow.target.items())
+    )
+    return f"{source} -> {target}".strip()
+
+
+def _assignments(table: Mapping[sp.Symbol, sp.Expr], model: Model) -> list[str]:
+    return [f"{name} = {formula(value, model.states)}" for name, value in table.items()]
+
+
+def _headers(model: Model) -> Iterator[str]:
+    for header in TEXT_HEADERS:
+        text = LONE_HASH.sub(lambda found: "\\" + found.group(), getattr(model, header))
+        width = _WIDTH - len(header) - 2
+        for line in textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False):
+            yield f"{header}: {line}"
+    if model.until is not None:
+        yield f"until: {formula(model.until)}"
+    if model.infected:
+        yield f"infected: {', '.join(state.name for state in model.infected)}"
+    if model.real:
+        yield f"real: {', '.join(sorted((s.name for s in model.real), key=natural_order))}"
+    if model.assumptions:
+        yield f"assume: {', '.join(map(formula, model.assumptions))}"
+
+
+def _dynamics(model: Model) -> Iterator[str]:
+    """Equations and flows, interleaved so that the states first appear in their order."""
+    pending = list(model.flows)
+    seen: set[sp.Symbol] = set()
+    for state in model.states:
+        if state in model.equations:
+            yield _equation(model, state)
+        while pending and state not in seen and state not in model.equations:
+            flow = pending.pop(0)
+            seen |= {*flow.source, *flow.target}
+            yield f"{flow_ends(flow)} : {formula(flow.rate, model.states)}"
+    yield from (f"{flow_ends(flow)} : {formula(flow.rate, model.states)}" for flow in pending)
+
+
+def _equation(model: Model, state: sp.Symbol) -> str:
+    rhs = model.equations[state]
+    if model.kind == "map":
+        return f"{state}[{model.time}+1] = {formula(rhs, model.states)}"
+    noise = {dw.name: sizes[state] for dw, sizes in model.noise.items() if state in sizes}
+    if not noise:
+        return f"d{state}/dt = {formula(rhs, model.states)}"
+    terms = []
+    for differential, size in ({"dt": rhs} | noise).items():
+        text = formula(size, model.states)
+        if size != 0:
+            terms.append(f"({text})*{differential}" if size.is_Add else f"{text}*{differential}")
+    return f"d{state} = {' + '.join(terms)}".replace(" + -", " - ")
+
+
+def _events(model: Model) -> Iterator[str]:
+    for event in model.events:
+        keyword = f"at {model.time} =" if event.kind == "at" else "when"
+        actions = ", ".join(_assignments(event.assignments, model))
+        yield f"{keyword} {formula(event.trigger, model.states)}: {actions}"
+
+
+def _claims(model: Model) -> Iterator[str]:
+    for claim in model.claims:
+        if isinstance(claim.content, Mapping):
+            yield f"claim {claim.kind}: {', '.join(_assignments(claim.content, model))}"
+        else:
+            yield f"claim {claim.kind}: {formula(claim.content, model.states)}"

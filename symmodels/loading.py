@@ -1,0 +1,36 @@
+"""From a catalog name or a path to a `Model`."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from symmodels import catalog
+from symmodels.errors import InputError, suggestion
+from symmodels.files import read_text
+from symmodels.formats.reader import parse
+from symmodels.model.definition import Model
+
+
+def locate(name_or_path: str | os.PathLike[str]) -> Path:
+    """The file that is meant. A catalog name always means the catalog; `./name` is a file."""
+    name, bundled = os.fspath(name_or_path), catalog.files()
+    if isinstance(name_or_path, str) and name in bundled:
+        return bundled[name]
+    if os.path.exists(name):
+        return Path(name)
+    if "\n" in name or "=" in name:
+        raise InputError("this is the text of a model, not its name or path. Use symmodels.parse.")
+    hint = suggestion(Path(name).stem, bundled)
+    if os.path.exists(f"{name}.model"):
+        hint = f"Did you mean {name}.model? "
+    raise InputError(
+        f"there is no file or catalog model named {name}. {hint}"
+        "'symmodels list' shows the catalog."
+    )
+
+
+def load(name_or_path: str | os.PathLike[str]) -> Model:
+    """The catalog model of that name, or the model in that file."""
+    path = locate(name_or_path)
+    return parse(read_text(path), file=str(path))

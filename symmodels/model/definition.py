@@ -1,0 +1,356 @@
+"""`Model`: the one definition from which everything else is derived."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import sympy as sp
+
+from symmodels.display import Displayed
+from symmodels.errors import ModelError, suggestion
+from symmodels.model import names
+from symmodels.model.calculus import jacobian
+from symmodels.model.exact import check, exact_number
+from symmodels.model.functions import FUNCTIONS
+from symmodels.model.limits import substitute
+from symmodels.model.parts import Claim, Event, Flow, renamed
+from symmodels.model.resolution import resolve
+from symmodels.model.signs import Sign, assumed_sign
+from symmodels.model.symbol_map import SymbolMap
+
+Kind = Literal["ode", "map", "sde"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Model(Displayed):
+    """An immutable dynamical model. Make one with `parse`, `load` or a builder such as `ode`.
+
+    The fields hold the model as written. `rhs`, `jacobian` and `diffusion` have the named
+    expressions written out. Two models are equal when they print as the same text.
+    """
+
+    kind: Kind
+    states: tuple[sp.Symbol, ...]
+    time: sp.Symbol
+    equations: SymbolMap[sp.Expr] = field(default_factory=SymbolMap)  # for an SDE, the drift
+    flows: tuple[Flow, ...] = ()
+    noise: SymbolMap[SymbolMap[sp.Expr]] = field(default_factory=SymbolMap)  # by dW, by state
+    definitions: SymbolMap[sp.Expr] = field(default_factory=SymbolMap)
+    values: SymbolMap[sp.Expr] = field(default_factory=SymbolMap)
+    initial: SymbolMap[sp.Expr] = field(default_factory=SymbolMap)
+    assumptions: tuple[sp.Basic, ...] = ()
+    real: frozenset[sp.Symbol] = frozenset()
+    infected: tuple[sp.Symbol, ...] = ()
+    events: tuple[Event, ...] = ()
+    claims: tuple[Claim, ...] = ()
+    title: str = ""
+    description: str = ""
+    source: str = ""
+    until: sp.Expr | None = None
+
+    def __post_init__(self) -> None:
+        for header in ("title", "description", "source"):
+            object.__setattr__(self, header, " ".join(getattr(self, header).split()))
+        self._check_roles()
+        self._check_numbers()
+
+    # What the model holds
+
+    @cached_property
+    def parameters(self) -> SymbolMap[sp.Expr | None]:
+        """Every parameter with its value, or None where it has none."""
+        used = set().union(*(expr.free_symbols for expr in self._expressions()))
+        symbolic = used - {*self.states, *self.definitions, *self.values, self.time}
+        ordered = sorted(symbolic, key=lambda symbol: names.natural_order(symbol.name))
+        return SymbolMap({**self.values, **dict.fromkeys(ordered)})
+
+    @cached_property
+    def rhs(self) -> tuple[sp.Expr, ...]:
+        """For each state its rate of change (an SDE's drift), or in a map its next value."""
+        return tuple(self.expand(expr) for expr in self.written_rhs)
+
+    @cached_property
+    def written_rhs(self) -> tuple[sp.Expr, ...]:
+        """`rhs` with the named expressions left in."""
+        terms = {state: [self.equations.get(state, sp.S.Zero)] for state in self.states}
+        for flow in self.flows:
+            for state in {*flow.source, *flow.target}:
+                terms[state].append(flow.change(state) * flow.rate)
+        return tuple(sp.Add(*terms[state]) for state in self.states)
+
+    @cached_property
+    def jacobian(self) -> sp.ImmutableMatrix:
+        """The derivative of `rhs` with respect to the states."""
+        return jacobian(self.rhs, self.states)
+
+    @cached_property
+    def diffusion(self) -> sp.ImmutableMatrix:
+        """An SDE's noise: a row for each state, a column for each Wiener process."""
+        columns = list(self.noise.values())
+        entries = [self.expand(c.get(state, sp.S.Zero)) for state in self.states for c in columns]
+        return sp.ImmutableMatrix(len(self.states), len(columns), entries)
+
+    @cached_property
+    def start(self) -> SymbolMap[sp.Expr]:
+        """The initial values at the given parameter values; states with none are left out."""
+        known = {self.time: sp.S.Zero, **self.values}
+        starts = {s: substitute(self.expand(expr), known) for s, expr in self.initial.items()}
+        return SymbolMap(resolve(starts, "initial value"))
+
+    @cached_property
+    def signs(self) -> SymbolMap[Sign]:
+        """The sign assumed of each state and parameter."""
+        plain = self.plain
+        subjects: list[tuple[sp.Symbol, Sign, sp.Expr | None]] = [
+            *((state, "nonnegative", plain.start.get(state)) for state in plain.states),
+            *((symbol, "positive", value) for symbol, value in plain.parameters.items()),
+        ]
+        signs = {s[0]: assumed_sign(*s, plain.real, plain.assumptions) for s in subjects}
+        return self.restore(SymbolMap(signs))
+
+    @cached_property
+    def taken_names(self) -> frozenset[str]:
+        """Every name that the model uses."""
+        return frozenset(symbol.name for symbol in self._symbols())
+
+    def expand(self, expr: sp.Basic) -> sp.Basic:
+        """The expression with this model's named expressions written out."""
+        return expr.xreplace(self._expansions)
+
+    def initial_symbol(self, state: sp.Symbol) -> sp.Symbol:
+        """The symbol that stands for a state's initial value in formulas: X_0, if that is free."""
+        name = f"{state.name}_0"
+        given = self.initial.get(state)
+        if given is not None and given.is_Symbol and names.loose(given.name) == names.loose(name):
+            return sp.Symbol(name) if given.name != name else given
+        if name in self.taken_names:
+            name = names.fresh(f"{state.name}_start", self.taken_names)
+        return sp.Symbol(name)
+
+    def doubts(self) -> dict[str, str]:
+        """For each name without a value that looks like a slip (bSI for b*S*I), the reason."""
+        states = {state.name for state in self.states}
+        known = {symbol.name for symbol in (*self.states, *self.definitions, *self.parameters)}
+        unset = (symbol.name for symbol, value in self.parameters.items() if value is None)
+        return {name: why for name in unset if (why := names.doubt(name, states, known))}
+
+    # New models and functions from this one
+
+    def with_values(self, values: Mapping[Any, object] | None = None, /, **named: object) -> Model:
+        """A copy with new parameter values; naming a state sets its initial value.
+
+        Keys are symbols or names. A value of None makes a parameter symbolic again.
+        """
+        parameters, initial = dict(self.values), dict(self.initial)
+        definitions = dict(self.definitions)
+        for key, given in {**(values or {}), **named}.items():
+            symbol = self._settable(key)
+            if symbol in self.states and self.initial.get(symbol) == self.initial_symbol(symbol):
+                symbol = self.initial[symbol]  # X(0) = X_0 makes the two one value
+            table = initial if symbol in self.states else parameters
+            definitions.pop(symbol, None)
+            if given is None:
+                table.pop(symbol, None)
+                continue
+            table[symbol] = exact_number(given, f"the value of {symbol}")
+            if table is parameters and table[symbol].free_symbols:
+                definitions[symbol] = table.pop(symbol)
+        return dataclasses.replace(
+            self,
+            values=SymbolMap(parameters),
+            initial=SymbolMap(initial),
+            definitions=SymbolMap(definitions),
+        )
+
+    def lambdify(self) -> Callable[[Any, Any], Any]:
+        """`f(t, y)` for `rhs` at the given values, as scipy's `solve_ivp` takes it.
+
+        `y` has a row for each state; further axes are carried through to the result.
+        """
+        from symmodels.model.numeric import at_given_values
+
+        return at_given_values(self, list(self.rhs))
+
+    def lambdify_jacobian(self) -> Callable[[Any, Any], Any]:
+        """As `lambdify`, for the Jacobian: the result's first two axes are row and column."""
+        from symmodels.model.numeric import at_given_values
+
+        return at_given_values(self, self.jacobian)
+
+    def require_values(self, exprs: Any, purpose: str) -> None:
+        """Raise an error that names the parameters in `exprs` that have no value."""
+        used = set().union(*(expr.free_symbols for expr in exprs))
+        missing = [s.name for s, value in self.parameters.items() if value is None and s in used]
+        if not missing:
+            return
+        hints = [why for name, why in self.doubts().items() if name in missing]
+        if "e" in missing:
+            hints.append("The name e is a parameter; for the exponential write exp(x).")
+        raise ModelError(
+            f"{purpose} needs a value for {', '.join(missing)}",
+            " ".join([*hints, f"Add a line '{missing[0]} = 1', or pass --set {missing[0]}=1."]),
+            about=missing[0],
+        )
+
+    # The caller's symbols, and plain ones
+
+    @cached_property
+    def plain(self) -> Model:
+        """The same model in symbols that carry no sympy assumptions and that a file can spell.
+
+        Formulas are derived in these, since sympy would evaluate `x > 0` for a positive x.
+        """
+        if not self._plain_symbols:
+            return self
+        model = renamed(self, self._plain_symbols)
+        real, assumptions = set(model.real), list(model.assumptions)
+        for own, symbol in self._plain_symbols.items():
+            if own not in self.states and own not in self.parameters:
+                continue
+            if own.is_nonpositive:
+                assumptions.append(symbol < 0 if own.is_negative else symbol <= 0)
+            elif own.is_nonnegative and not own.is_positive and own not in self.states:
+                assumptions.append(symbol >= 0)
+            elif own.is_real and not own.is_nonnegative:
+                real.add(symbol)
+        return dataclasses.replace(model, real=frozenset(real), assumptions=tuple(assumptions))
+
+    def restore(self, result: Any) -> Any:
+        """A result derived from `plain`, in the caller's own symbols."""
+        return renamed(result, {plain: own for own, plain in self._plain_symbols.items()})
+
+    @cached_property
+    def _plain_symbols(self) -> dict[sp.Symbol, sp.Symbol]:
+        exprs = list(self._expressions())
+        reserved = set(names.KEYWORDS)
+        reserved |= {name for name in FUNCTIONS if name not in self._defined_names}
+        if "pi" not in self._defined_names or any(expr.has(sp.pi) for expr in exprs):
+            reserved.add("pi")
+        if self.kind == "sde":
+            reserved.add("dt")
+        time = self.time.name
+        if time not in (("n", "t") if self.kind == "map" else ("t",)):
+            time = "n" if self.kind == "map" else "t"
+        result, taken = {self.time: sp.Symbol(time)}, {*reserved, time}
+        for symbol in self._symbols():
+            if symbol not in result:
+                name = names.as_identifier(symbol.name)
+                while name in taken or (name != symbol.name and name in self.taken_names):
+                    name += "_"
+                taken.add(name)
+                result[symbol] = sp.Symbol(name)
+        return {own: plain for own, plain in result.items() if own != plain}
+
+    # Identity
+
+    def _key(self) -> tuple[Any, ...]:
+        return tuple(getattr(self.plain, f.name) for f in dataclasses.fields(self))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}
+
+    def __repr__(self) -> str:
+        title = f" {self.title!r}" if self.title else ""
+        return f"<Model{title}: {self.kind} in {', '.join(s.name for s in self.states)}>"
+
+    # Internals
+
+    @cached_property
+    def _expansions(self) -> dict[sp.Symbol, sp.Expr]:
+        return resolve(self.definitions, "definition")
+
+    @cached_property
+    def _defined_names(self) -> set[str]:
+        return {symbol.name for symbol in (*self.states, *self.values, *self.definitions)}
+
+    def _symbols(self) -> list[sp.Symbol]:
+        return [self.time, *self.states, *self.parameters, *self.definitions, *self.noise]
+
+    def _expressions(self) -> Iterator[sp.Basic]:
+        yield from self.equations.values()
+        yield from (flow.rate for flow in self.flows)
+        yield from (expr for column in self.noise.values() for expr in column.values())
+        yield from self.definitions.values()
+        yield from self.initial.values()
+        for event in self.events:
+            yield from (event.trigger, *event.assignments, *event.assignments.values())
+
+    def _settable(self, key: object) -> sp.Symbol:
+        known = {s.name: s for s in (*self.states, *self.parameters, *self.definitions)}
+        text = str(getattr(key, "name", key))
+        starts = {self.initial_symbol(state).name: state for state in self.states}
+        starts |= {f"{s.name}{zero}": s for s in self.states for zero in ("(0)", "[0]")}
+        if name := names.match(text, known):
+            symbol = known[name]
+        elif text in starts:
+            symbol = starts[text]
+        else:
+            raise ModelError(
+                f"the model has no parameter or state named {text}",
+                f"{suggestion(text, known)}It has: {', '.join(known)}.",
+            )
+        if symbol in self.definitions and self.expand(symbol).has(*self.states):
+            raise ModelError(
+                f"{symbol} is a function of the states, so it has no value of its own",
+                "Set the states or the parameters in it instead.",
+            )
+        return symbol
+
+    def _check_roles(self) -> None:
+        if not self.states:
+            raise ModelError("the model has no equations", "Add one, such as dx/dt = r*x.")
+        seen: set[str] = set()
+        for symbol in self._symbols():
+            if symbol.name in seen:
+                raise ModelError(
+                    f"{symbol} stands for two things",
+                    "Give each state, parameter and named expression a name of its own; in "
+                    "sympy, symbols with different assumptions are different symbols.",
+                    about=symbol.name,
+                )
+            seen.add(symbol.name)
+        states = [state.name for state in self.states]
+        for symbol in (*self.initial, *self.infected):
+            if symbol not in self.states:
+                raise ModelError(
+                    f"{symbol} is not a state",
+                    f"{suggestion(symbol.name, states)}The states are {', '.join(states)}.",
+                    about=symbol.name,
+                )
+        known = {*self.states, *self.parameters, *self.definitions}
+        for symbol in self.real.union(*(a.free_symbols for a in self.assumptions)) - known:
+            raise ModelError(
+                f"an assumption names {symbol}, which the model does not use",
+                f"{suggestion(symbol.name, (s.name for s in known))}Correct or remove it.",
+                about=symbol.name,
+            )
+        for symbol in (s for e in self.events for s in e.assignments):
+            if symbol in self.definitions or symbol == self.time:
+                raise ModelError(
+                    f"an event sets {symbol}, which is computed from other names",
+                    "An event can set only states and parameters.",
+                    about=symbol.name,
+                )
+
+    def _check_numbers(self) -> None:
+        if self.until is not None and not (self.until.is_number and self.until.is_positive):
+            raise ModelError(
+                "the end time must be a positive number", "Write, say, until: 50.", about="until:"
+            )
+        written = [(f"the equation of {s}", s, e) for s, e in zip(self.states, self.rhs, strict=True)]
+        starts = [(f"the initial value of {s}", s, e) for s, e in self.start.items()]
+        for what, state, expr in [*(written if self.definitions else []), *starts]:
+            try:
+                check(expr, what)
+            except ModelError as error:
+                raise ModelError(error.cause, error.remedy, about=state.name) from None

@@ -1,0 +1,102 @@
+"""Python numbers and sympy expressions, made exact and checked."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from decimal import Decimal
+from fractions import Fraction
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.logic.boolalg import Boolean, BooleanAtom
+
+from symmodels.errors import ModelError
+from symmodels.model.functions import CLASSES
+
+_ALLOWED = (
+    *CLASSES.values(),
+    *(sp.Symbol, sp.Rational, sp.Add, sp.Mul, sp.Pow, type(sp.pi), type(sp.E), sp.re, sp.im),
+    *(sp.Piecewise, sp.Tuple, sp.Rel, sp.And, sp.Or, sp.Not, sp.ITE, BooleanAtom),
+)
+
+
+def exact_float(value: float) -> sp.Expr:
+    """The number that was meant: 0.1 is 1/10, and the float 1/3 is one third."""
+    if not math.isfinite(value):
+        return sp.nan
+    decimal = Fraction(repr(value))
+    simple = decimal.limit_denominator(10_000)
+    return sp.Rational(simple if float(simple) == value else decimal)
+
+
+def exact(value: object, what: str) -> sp.Basic:
+    """A number, expression or condition with no floats in it; `what` names it in an error."""
+    if isinstance(value, bool):
+        return sp.true if value else sp.false
+    if isinstance(value, sp.Basic):
+        expr = value
+    elif isinstance(value, numbers.Rational):
+        expr = sp.Rational(int(value.numerator), int(value.denominator))
+    elif isinstance(value, numbers.Real | Decimal):
+        expr = exact_float(float(str(value)))
+    else:
+        raise ModelError(
+            f"{what} is {value!r}, not a real number or a sympy expression",
+            "To write a model as text, use symmodels.parse.",
+        )
+    expr = expr.xreplace({f: exact_float(float(f)) for f in expr.atoms(sp.Float)})
+    expr = expr.xreplace({f: _as_symbol(f, what) for f in expr.atoms(AppliedUndef)})
+    if expr.has(sp.Heaviside):
+        expr = expr.replace(sp.Heaviside, lambda *args: sp.Heaviside(*args).rewrite(sp.Piecewise))
+    check(expr, what)
+    return expr
+
+
+def exact_number(value: object, what: str) -> sp.Expr:
+    """As `exact`, for a place where a condition will not do."""
+    expr = exact(value, what)
+    if not isinstance(expr, sp.Expr):
+        raise ModelError(f"{what} is a condition", "Give a number or an expression.")
+    return expr
+
+
+def is_condition(expr: sp.Basic) -> bool:
+    """True for comparisons and their combinations (sympy counts a bare symbol as one too)."""
+    return isinstance(expr, Boolean) and not isinstance(expr, sp.Symbol)
+
+
+def _as_symbol(call: sp.Expr, what: str) -> sp.Symbol:
+    if len(call.args) != 1 or not call.args[0].is_Symbol:
+        raise ModelError(
+            f"{what} holds {call}, a delay or an unknown function",
+            "Write it in terms of the states at the present time.",
+        )
+    return sp.Symbol(call.func.__name__)
+
+
+def check(expr: sp.Basic, what: str) -> None:
+    """Refuse NaN, infinities, complex numbers and functions that the language lacks."""
+    for node in sp.preorder_traversal(expr):
+        if node in (sp.nan, sp.oo, -sp.oo, sp.zoo):
+            raise ModelError(
+                f"{what} is not a finite number", "Look for NaN, or a division by zero."
+            )
+        if node is sp.I or (isinstance(node, sp.Pow | sp.Function) and _is_complex(node)):
+            raise ModelError(
+                f"{what} is not a real number",
+                "Look for a root or a logarithm of a negative number, or for sympy's own I.",
+            )
+        if not isinstance(node, _ALLOWED):
+            raise ModelError(
+                f"{what} uses {type(node).__name__}, which models do not support",
+                "Write it with elementary functions, Min, Max and Piecewise.",
+            )
+        if isinstance(node, sp.Piecewise) and node.args[-1].cond is not sp.true:
+            raise ModelError(
+                f"{what} has a Piecewise that may be undefined", "End it with (value, True)."
+            )
+
+
+def _is_complex(node: sp.Expr) -> bool:
+    return bool(node.is_number and node.is_extended_real is False)

@@ -1,0 +1,67 @@
+"""The functions that a model may use, by their names in the model language."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from fractions import Fraction
+
+import sympy as sp
+
+
+class Round(sp.Function):
+    """The nearest integer; halves go to the even one."""
+
+    @classmethod
+    def eval(cls, x: sp.Expr) -> sp.Expr | None:
+        if x.is_number and x.is_real:
+            exact = x if x.is_Rational else sp.Rational(x.evalf(60))
+            return sp.Integer(round(Fraction(exact.p, exact.q)))
+        return None
+
+
+_TRIGONOMETRIC = [
+    f"{inverse}{name}{hyperbolic}"
+    for inverse in ("", "a")
+    for name in ("sin", "cos", "tan", "cot", "sec", "csc")
+    for hyperbolic in ("", "h")
+]
+
+# The sympy classes that a model may hold, under the names that the printer writes.
+CLASSES: dict[str, type[sp.Expr]] = {
+    **{name: getattr(sp, name) for name in _TRIGONOMETRIC},
+    "exp": sp.exp,
+    "log": sp.log,
+    "abs": sp.Abs,
+    "sign": sp.sign,
+    "min": sp.Min,
+    "max": sp.Max,
+    "round": Round,
+    "floor": sp.floor,
+    "ceil": sp.ceiling,
+    "mod": sp.Mod,
+    "lambertw": sp.LambertW,
+}
+NAMES: dict[type[sp.Expr], str] = {cls: name for name, cls in CLASSES.items()}
+
+# Everything that the reader accepts before a bracket, `if` aside.
+FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
+    **CLASSES,
+    **{f"arc{name[1:]}": CLASSES[name] for name in _TRIGONOMETRIC if name.startswith("a")},
+    "sqrt": sp.sqrt,
+    "ln": sp.log,
+    "log10": lambda x: sp.log(x, 10),
+    "log2": lambda x: sp.log(x, 2),
+}
+
+# The least and the most arguments, where that is not one.
+ARITY: dict[str, tuple[int, int]] = {
+    "min": (2, 100),
+    "max": (2, 100),
+    "mod": (2, 2),
+    "lambertw": (1, 2),
+    "if": (3, 3),
+}
+
+# Functions that are constant between jumps.
+STEPS = (sp.floor, sp.ceiling, sp.sign, Round)
+NOT_SMOOTH = (*STEPS, sp.Piecewise, sp.Abs, sp.Min, sp.Max, sp.Mod)

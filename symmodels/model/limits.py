@@ -1,0 +1,44 @@
+"""Limits on the size of a model, so that a slip of the keyboard cannot hang the reader."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import sympy as sp
+
+from symmodels.errors import ModelError
+
+MAX_NESTING = 40  # brackets, signs and powers inside one another, as typed
+MAX_DEPTH = 100  # levels of one expression with its named expressions written out
+MAX_NODES = 100_000  # terms and factors of such an expression
+MAX_EXPONENT = 10_000
+MAX_DIGITS = 4_000
+
+
+def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """`base**exponent`, refused where sympy would work out an enormous number."""
+    if exponent.is_number and exponent.is_comparable:
+        size = abs(exponent).evalf(5)
+        bits = max((max(abs(n.p), n.q).bit_length() for n in _multiplied_out(base)), default=0)
+        if size > MAX_EXPONENT or size * (bits - 1) * 0.302 > MAX_DIGITS:
+            raise ModelError(
+                f"this power is too large: the limits are an exponent of {MAX_EXPONENT:,} and a "
+                f"result of {MAX_DIGITS:,} digits",
+                "Check the exponent, or rescale the model.",
+            )
+    return sp.Pow(base, exponent)
+
+
+def _multiplied_out(base: sp.Expr) -> list[sp.Rational]:
+    factors = (factor.as_base_exp()[0] for factor in sp.Mul.make_args(base))
+    return [factor for factor in factors if factor.is_Rational]
+
+
+def substitute(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
+    """`expr.xreplace(values)`, with every power held to the limits."""
+    if not expr.args:
+        return values.get(expr, expr)
+    args = [substitute(arg, values) for arg in expr.args]
+    if all(new is old for new, old in zip(args, expr.args, strict=True)):
+        return expr
+    return power(*args) if expr.is_Pow else expr.func(*args)

@@ -1,0 +1,150 @@
+"""Expressions of a model as NumPy functions, through sympy's `lambdify`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+from sympy.printing.numpy import NumPyPrinter
+
+from symmodels.model.calculus import in_pieces
+
+if TYPE_CHECKING:
+    from symmodels.model.definition import Model
+
+Array = NDArray[np.float64]
+Function = Callable[[Any, Any, Any], Array]
+
+
+class _AtLeastZero(sp.Function):
+    """max(x, 0), without the cost of sympy's `Max`."""
+
+
+class _Printer(NumPyPrinter):
+    """Writes every function of the language so that scalars and arrays can be mixed."""
+
+    def _call(self, name: str, *args: sp.Basic) -> str:
+        return f"{name}({', '.join(self._print(arg) for arg in args)})"
+
+    def _fold(self, name: str, expr: sp.Basic) -> str:
+        return reduce(lambda a, b: f"{name}({a}, {b})", map(self._print, expr.args))
+
+    def _print_Rational(self, number: sp.Rational) -> str:
+        return repr(float(number))
+
+    def _print_Integer(self, number: sp.Integer) -> str:
+        return str(number) if abs(number) < 2**31 else repr(float(number))
+
+    def _print_Piecewise(self, expr: sp.Piecewise) -> str:
+        code = self._print(expr.args[-1].expr)
+        for value, condition in reversed(expr.args[:-1]):
+            code = f"where({self._print(condition)}, {self._print(value)}, {code})"
+        return f"({code}*1.0)"
+
+    def _print_ITE(self, expr: sp.Basic) -> str:
+        return self._call("where", *expr.args)
+
+    def _print_And(self, expr: sp.Basic) -> str:
+        return self._fold("logical_and", expr)
+
+    def _print_Or(self, expr: sp.Basic) -> str:
+        return self._fold("logical_or", expr)
+
+    def _print_Min(self, expr: sp.Basic) -> str:
+        return self._fold("minimum", expr)
+
+    def _print_Max(self, expr: sp.Basic) -> str:
+        return self._fold("maximum", expr)
+
+    def _print__AtLeastZero(self, expr: sp.Basic) -> str:
+        return self._call("maximum", expr.args[0], sp.S.Zero)
+
+    def _print_Round(self, expr: sp.Basic) -> str:
+        return self._call("rint", *expr.args)
+
+    def _print_LambertW(self, expr: sp.Basic) -> str:
+        return self._call("real_lambertw", *expr.args)
+
+
+def _real_lambertw(x: Any, branch: int = 0) -> Any:
+    from scipy.special import lambertw
+
+    w = lambertw(x, branch)
+    return np.where(w.imag == 0, w.real, np.nan)
+
+
+def compile_expressions(
+    exprs: Sequence[sp.Basic],
+    time: sp.Symbol,
+    states: Sequence[sp.Symbol],
+    parameters: Sequence[sp.Symbol],
+    nonnegative: Sequence[sp.Symbol] = (),
+) -> Function:
+    """`f(t, y, p)`, with a row for each expression and the further axes of `y`.
+
+    A state in `nonnegative` counts as at least 0 under a fractional power, so that a solver's
+    overshoot of zero gives no NaN.
+    """
+    floors = {state: _AtLeastZero(state) for state in nonnegative}
+
+    def guarded(expr: sp.Basic) -> sp.Basic:
+        return expr.replace(
+            lambda e: e.is_Pow and not e.exp.is_Integer and floors.keys() & e.base.free_symbols,
+            lambda e: sp.Pow(e.base.xreplace(floors), e.exp),
+        )
+
+    # Generated names only: the user's own never reach the code that lambdify executes.
+    t = sp.Symbol("_t")
+    y = [sp.Symbol(f"_y{i}") for i in range(len(states))]
+    p = [sp.Symbol(f"_p{i}") for i in range(len(parameters))]
+    safe = dict(zip([time, *states, *parameters], [t, *y, *p], strict=True))
+    rows = [i for i, expr in enumerate(exprs) if expr != 0]
+    body = [_real_valued(guarded(exprs[i])).xreplace(safe) for i in rows]
+    printer = _Printer({"fully_qualified_modules": False, "inline": True})
+    modules = [{"real_lambertw": _real_lambertw}, "numpy"]
+    entries = sp.lambdify([t, y, p], body, modules, printer=printer, docstring_limit=0)
+    count = len(exprs)
+
+    def function(t: Any, y: Any, p: Any) -> Array:
+        values = entries(np.float64(t), y, p)
+        if y.ndim == 1 and len(rows) == count:
+            return np.array(values, dtype=float)
+        result = np.zeros((count, *y.shape[1:]))
+        for row, value in zip(rows, values, strict=True):
+            result[row] = value
+        return result
+
+    return function
+
+
+def _real_valued(expr: sp.Basic) -> sp.Basic:
+    return in_pieces(expr) if expr.has(sp.re, sp.im) else expr
+
+
+def compile_for(model: Model, exprs: Sequence[sp.Basic]) -> Function:
+    """`compile_expressions` in the model's states and the parameters that have values."""
+    exprs = [model.expand(expr) for expr in exprs]
+    model.require_values(exprs, "a simulation")
+    nonnegative = [state for state in model.states if model.signs[state] != "real"]
+    return compile_expressions(exprs, model.time, model.states, list(model.values), nonnegative)
+
+
+def parameter_vector(model: Model) -> Array:
+    """The `p` that the functions from `compile_for` take."""
+    return np.array([float(value) for value in model.values.values()])
+
+
+def at_given_values(model: Model, exprs: Any) -> Callable[[Any, Any], Array]:
+    """`f(t, y)` for a list or a matrix of expressions."""
+    shape = getattr(exprs, "shape", (len(exprs),))
+    function, p = compile_for(model, list(exprs)), parameter_vector(model)
+
+    def f(t: Any, y: Any) -> Array:
+        y = np.asarray(y, dtype=float)
+        return function(t, y, p).reshape((*shape, *y.shape[1:]))
+
+    return f

@@ -1,0 +1,35 @@
+"""Which sign each state and parameter is assumed to have."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from typing import Literal
+
+import sympy as sp
+
+Sign = Literal["positive", "nonnegative", "real"]
+
+
+def assumed_sign(
+    symbol: sp.Symbol,
+    default: Sign,
+    value: sp.Expr | None,
+    real: Collection[sp.Symbol],
+    assumptions: Iterable[sp.Basic],
+) -> Sign:
+    """The default, widened by `real:`, by a bound that reaches zero or below, or by the value."""
+    if symbol in real or (value is not None and value.is_negative):
+        return "real"
+    sign: Sign = "nonnegative" if value == 0 else default
+    for assumption in assumptions:
+        for relation in assumption.atoms(sp.Rel):
+            if relation.free_symbols != {symbol} or isinstance(relation, sp.Ne):
+                continue
+            relation = relation.canonical
+            if relation.lhs != symbol or relation.rhs > 0:
+                continue
+            if relation.rhs < 0 or relation.rel_op in ("<", "<="):
+                return "real"
+            if relation.rel_op in (">=", "=="):
+                sign = "nonnegative"
+    return sign
