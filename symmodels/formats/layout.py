@@ -72,7 +72,8 @@ class Layout:
         letters = sorted(natural_order(s.name) for s in term.free_symbols if s not in self._rank)
         degree = sum(f.exp if f.is_Pow and f.exp.is_Rational else 1 for f in factors)
         tie = sp.default_sort_key(term)
-        return (bool(coefficient < 0), len(states), states, abs(degree) > 0, letters, degree, tie)
+        plain = all(f.as_base_exp()[0].is_Symbol for f in factors)
+        return (bool(coefficient < 0), len(states), states, not plain, bool(factors), letters, degree, tie)
 
     def _factor_key(self, factor: sp.Expr) -> Any:
         base = factor.base if factor.is_Pow else factor

@@ -354,3 +354,12 @@ class Model(Displayed):
                 check(expr, what)
             except ModelError as error:
                 raise ModelError(error.cause, error.remedy, about=state.name) from None
+
+
+def require_model(value: object) -> None:
+    """Raise a clear error if a public function was given something other than a `Model`."""
+    if not isinstance(value, Model):
+        raise ModelError(
+            f"a Model is needed here, not a {type(value).__name__}",
+            "Make one with symmodels.load, symmodels.parse or a builder such as symmodels.ode.",
+        )

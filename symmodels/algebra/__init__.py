@@ -1,0 +1,1 @@
+"""Polynomial systems, signs, root location and time budgets. Nothing here knows of models."""

@@ -1,0 +1,102 @@
+"""Numbers from formulas, at a precision where rounding decides nothing."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterable, Mapping
+
+import sympy as sp
+
+DIGITS = 120
+# A result this much smaller than what it was computed from counts as zero.
+NEGLIGIBLE = sp.Rational(1, 10**60)
+
+
+def precise(value: sp.Expr) -> sp.Expr:
+    """A rational as it is; any other number as a Float of `DIGITS` digits."""
+    return value if value.is_Rational else value.evalf(DIGITS)
+
+
+def evaluate(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr | None:
+    """The value, exact if it is rational; None if it is undefined, complex or symbolic.
+
+    A sum that cancels to within the working precision is exactly zero.
+    """
+    try:
+        value = _value(expr, values)
+    except (TypeError, ValueError, ArithmeticError):
+        return None
+    return value
+
+
+def holds(condition: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> bool | None:
+    """Whether the condition is true at the values; None if that cannot be told."""
+    if condition.is_Relational:
+        gap = evaluate(sp.Add(condition.lhs, -condition.rhs, evaluate=False), values)
+        return None if gap is None else bool(condition.func(gap, 0))
+    if isinstance(condition, sp.ITE):
+        return holds(condition.to_nnf(), values)
+    if not condition.args:
+        return bool(condition)
+    parts = [holds(arg, values) for arg in condition.args]
+    if isinstance(condition, sp.Not):
+        return None if parts[0] is None else not parts[0]
+    decisive = isinstance(condition, sp.Or)
+    return decisive if decisive in parts else None if None in parts else not decisive
+
+
+def _value(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    if isinstance(expr, sp.Piecewise):
+        for piece, condition in expr.args:
+            if (chosen := holds(condition, values)) is None:
+                raise ValueError
+            if chosen:
+                return _value(piece, values)
+    if not expr.args:
+        result = precise(values.get(expr, expr))
+    else:
+        args = [_value(arg, values) for arg in expr.args]
+        if expr.is_Pow and (not args[1].is_Integer or abs(args[1]) > 64) and args[0] != 0:
+            args[0] = args[0].evalf(DIGITS)  # an exact root or a huge power is slow
+        if isinstance(expr, sp.exp) and args[0] > 10**9:
+            raise OverflowError
+        result = precise(expr.func(*args))
+        if result.is_Float and _cancelled(expr, args, result):
+            return sp.S.Zero
+    if not (result.is_Rational or result.is_Float):
+        raise ValueError
+    return result
+
+
+def _cancelled(expr: sp.Expr, args: list[sp.Expr], result: sp.Float) -> bool:
+    can_cancel = expr.is_Add or isinstance(expr, sp.log | sp.sin | sp.cos | sp.tan)
+    return result.is_zero or (can_cancel and abs(result) < NEGLIGIBLE * max(map(abs, args)))
+
+
+def same(a: sp.Expr, b: sp.Expr) -> bool:
+    """Whether two results of `evaluate` are one number."""
+    if a.is_Rational and b.is_Rational:
+        return bool(a == b)
+    return bool(abs(a - b) <= NEGLIGIBLE * max(abs(a), abs(b)))
+
+
+def random_values(symbols: Iterable[sp.Symbol], rng: random.Random) -> dict[sp.Symbol, sp.Expr]:
+    """Positive rationals between 0.1 and 10, with no special relation between them."""
+    ordered = sorted(symbols, key=sp.default_sort_key)
+    return {s: sp.Rational(round(10 ** rng.uniform(5, 7)), 1_000_003) for s in ordered}
+
+
+def vanishes(expr: sp.Expr) -> bool:
+    """Whether the expression is zero, to `DIGITS` digits, at three random positive points.
+
+    An analytic function that is not identically zero passes this with probability zero.
+    """
+    rng, zeros = random.Random(0), 0
+    for _ in range(60):
+        value = evaluate(expr, random_values(expr.free_symbols, rng))
+        if value is not None and value != 0:
+            return False
+        zeros += value is not None
+        if zeros == 3:
+            return True
+    return False

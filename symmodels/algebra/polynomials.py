@@ -1,0 +1,170 @@
+"""Polynomials and rational functions over the rationals, on FLINT."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeAlias, TypeVar
+
+from symmodels.algebra.budget import TooLarge
+
+Poly: TypeAlias = Any  # flint.fmpq_mpoly; a variable is its index
+V = TypeVar("V")
+
+# Past these, one operation can take seconds and no result could be printed.
+MAX_TERMS = 60_000
+MAX_TERM_PRODUCTS = 20_000_000
+
+
+def times(a: Poly, b: Poly) -> Poly:
+    """a·b, or `TooLarge`."""
+    if len(a) * len(b) > MAX_TERM_PRODUCTS or len(product := a * b) > MAX_TERMS:
+        raise TooLarge
+    return product
+
+
+def variables(p: Poly) -> set[int]:
+    return {i for i, degree in enumerate(p.degrees()) if degree > 0}
+
+
+def degree(p: Poly, variable: int) -> int:
+    return int(p.degrees()[variable])
+
+
+def coefficients(p: Poly, variable: int) -> list[Poly]:
+    """c with p = Σ c[k] variable^k."""
+    x, result = p.context().gen(variable), []
+    while not p.is_zero():
+        p, constant = divmod(p, x)
+        result.append(constant)
+    return result or [p]
+
+
+def divides(factor: Poly, p: Poly) -> bool:
+    if p.is_zero():
+        return True
+    if any(a > b for a, b in zip(factor.degrees(), p.degrees(), strict=True)):
+        return False
+    return factor.gcd(p).degrees() == factor.degrees()
+
+
+def pseudo_remainder(p: Poly, divisor: Poly, variable: int) -> tuple[Poly, int]:
+    """(r, k) with lead^k · p ≡ r modulo the divisor, and r of lower degree in the variable."""
+    x, lead = p.context().gen(variable), coefficients(divisor, variable)[-1]
+    steps = 0
+    while (excess := degree(p, variable) - degree(divisor, variable)) >= 0:
+        top = coefficients(p, variable)[-1]
+        p, steps = times(lead, p) - times(top * x**excess, divisor), steps + 1
+    return p, steps
+
+
+def cleared(p: Poly, variable: int, top: Poly, bottom: Poly) -> Poly:
+    """bottom^d · p(variable = top/bottom), where d is the degree of p in the variable."""
+    *lower, result = coefficients(p, variable)
+    scale = p.context().constant(1)
+    for coefficient in reversed(lower):
+        scale = times(scale, bottom)
+        result = times(result, top) + times(coefficient, scale)
+    return result
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """A rational function in lowest terms."""
+
+    top: Poly
+    bottom: Poly
+
+    @staticmethod
+    def of(top: Poly, bottom: Poly | None = None) -> Ratio:
+        if bottom is None:
+            return Ratio(top, top.context().constant(1))
+        if bottom.is_zero():
+            raise ZeroDivisionError
+        common = top.gcd(bottom) * bottom.leading_coefficient()
+        return Ratio(top / common, bottom / common)
+
+    def __bool__(self) -> bool:
+        return not self.top.is_zero()
+
+    def __len__(self) -> int:
+        return len(self.top) + len(self.bottom)
+
+    def __neg__(self) -> Ratio:
+        return Ratio(-self.top, self.bottom)
+
+    def __add__(self, other: Ratio) -> Ratio:
+        if self.bottom.is_one() and other.bottom.is_one():
+            return Ratio(self.top + other.top, self.bottom)
+        common = self.bottom.gcd(other.bottom)
+        mine, theirs = self.bottom / common, other.bottom / common
+        return Ratio.of(times(self.top, theirs) + times(other.top, mine), times(self.bottom, theirs))
+
+    def __sub__(self, other: Ratio) -> Ratio:
+        return self + -other
+
+    def __mul__(self, other: Ratio) -> Ratio:
+        a, b = Ratio.of(self.top, other.bottom), Ratio.of(other.top, self.bottom)
+        return Ratio(times(a.top, b.top), times(a.bottom, b.bottom))
+
+    def __truediv__(self, other: Ratio) -> Ratio:
+        return self * other**-1
+
+    def __pow__(self, exponent: int) -> Ratio:
+        if exponent < 0:
+            return Ratio.of(self.bottom, self.top) ** -exponent
+        if len(self) <= 2:
+            return Ratio(self.top**exponent, self.bottom**exponent)
+        top = bottom = self.top.context().constant(1)
+        for _ in range(exponent):
+            top, bottom = times(top, self.top), times(bottom, self.bottom)
+        return Ratio(top, bottom)
+
+    def variables(self) -> set[int]:
+        return variables(self.top) | variables(self.bottom)
+
+    def substitute(self, images: Mapping[int, Ratio]) -> Ratio:
+        """Replace variables, one after another. `ZeroDivisionError` at a pole."""
+        result = self
+        for variable in sorted(images, key=lambda v: len(images[v])):
+            up, down = (max(degree(p, variable), 0) for p in (result.top, result.bottom))
+            if up or down:
+                image = images[variable]
+                top = cleared(result.top, variable, image.top, image.bottom)
+                bottom = cleared(result.bottom, variable, image.top, image.bottom)
+                result = Ratio.of(top, bottom) * Ratio.of(image.bottom) ** (down - up)
+        return result
+
+
+def determinant(matrix: Sequence[Sequence[Poly]]) -> Poly:
+    """By expansion in minors, each computed once. This suits sparse polynomial matrices."""
+    minors = {0: matrix[0][0].context().constant(1)}  # by the set of columns used, as bits
+    for row in matrix:
+        larger: dict[int, Poly] = {}
+        for used, minor in minors.items():
+            for j, entry in enumerate(row):
+                if not (used >> j & 1 or entry.is_zero()):
+                    term = times(minor, -entry if (used >> j).bit_count() % 2 else entry)
+                    key = used | 1 << j
+                    larger[key] = larger[key] + term if key in larger else term
+        minors = larger
+        if len(minors) > 5_000:
+            raise TooLarge
+    return next(iter(minors.values()), matrix[0][0] * 0)
+
+
+class Memo(Generic[V]):
+    """A function of a polynomial with its results kept; FLINT's polynomials have no hash."""
+
+    def __init__(self, function: Callable[[Poly], V]) -> None:
+        self._function = function
+        self._known: dict[Any, list[tuple[Poly, V]]] = {}
+
+    def __call__(self, p: Poly) -> V:
+        bucket = self._known.setdefault((len(p), p.degrees()), [])
+        for other, result in bucket:
+            if other == p:
+                return result
+        result = self._function(p)
+        bucket.append((p, result))
+        return result

@@ -1,0 +1,133 @@
+"""Between sympy expressions and FLINT's polynomials."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import flint
+import sympy as sp
+
+from symmodels.algebra.polynomials import Memo, Poly, Ratio
+
+
+def leaves(expr: sp.Basic) -> Iterator[sp.Expr]:
+    """The symbols and opaque parts, such as exp(-mu*tau), that `expr` is rational in."""
+    if expr.is_Add or expr.is_Mul:
+        for arg in expr.args:
+            yield from leaves(arg)
+    elif expr.is_Pow and expr.exp.is_Integer:
+        yield from leaves(expr.base)
+    elif not expr.is_Rational:
+        yield expr
+
+
+def denominators(expr: sp.Basic) -> Iterator[sp.Expr]:
+    """Everything that `expr`, as written, divides by, outside its opaque parts."""
+    if expr.is_Add or expr.is_Mul:
+        for arg in expr.args:
+            yield from denominators(arg)
+    elif expr.is_Pow and expr.exp.is_Integer:
+        if expr.exp < 0:
+            yield expr.base
+        yield from denominators(expr.base)
+
+
+def to_sympy(number: Any) -> sp.Rational:
+    return sp.Rational(int(number.p), int(number.q))
+
+
+def to_flint(number: sp.Expr) -> Any:
+    exact = sp.Rational(number)
+    return flint.fmpq(int(exact.p), int(exact.q))
+
+
+class Ring:
+    """The rational functions of the symbols in `first` and of the leaves of `exprs`."""
+
+    def __init__(self, exprs: Iterable[sp.Basic], first: Sequence[sp.Expr] = ()) -> None:
+        self.generators: list[sp.Expr] = list(first)
+        self._rewritten: dict[sp.Expr, tuple[sp.Expr, int, int]] = {}
+        found = {leaf for expr in exprs for leaf in leaves(expr)} - set(first)
+        found |= {s for leaf in found if leaf.is_Pow for s in leaves(leaf.base)} - set(first)
+        for leaf in sorted(found, key=_simplest_first):
+            if leaf.is_Symbol or not self._relate(leaf):
+                self.generators.append(leaf)
+        self.index = {generator: i for i, generator in enumerate(self.generators)}
+        self.context = flint.fmpq_mpoly_ctx.get(("x", max(len(self.generators), 1)), "lex")
+        self.zero, self.one = self.context.constant(0), self.context.constant(1)
+        self.factor: Memo[tuple[Any, list[tuple[Poly, int]]]] = Memo(lambda p: p.factor())
+        self._ratios: dict[sp.Expr, Ratio] = {}
+
+    def _relate(self, leaf: sp.Expr) -> bool:
+        """Write b^e through a generator g = b^f, as g^k·b^m with whole k and m, if possible."""
+        base, exponent = leaf.as_base_exp()
+        for generator in self.generators:
+            known_base, known = generator.as_base_exp()
+            if known_base != base or known == 1:
+                continue
+            for k in (1, -1, 2, -2, 3, -3, 4, -4):
+                m = sp.expand(exponent - k * known)
+                if m == 0 or (m.is_Integer and leaf.is_Pow):
+                    self._rewritten[leaf] = (generator, k, int(m))
+                    return True
+        return False
+
+    def variable(self, generator: sp.Expr) -> Poly:
+        return self.context.gen(self.index[generator])
+
+    def ratio(self, expr: sp.Expr) -> Ratio:
+        """The expression as a rational function; `ZeroDivisionError` if it divides by zero."""
+        if expr not in self._ratios:
+            self._ratios[expr] = self._convert(expr)
+        return self._ratios[expr]
+
+    def _convert(self, expr: sp.Expr) -> Ratio:
+        if expr in self.index:
+            return Ratio(self.variable(expr), self.one)
+        if expr.is_Rational:
+            return Ratio(self.context.constant(to_flint(expr)), self.one)
+        if expr in self._rewritten:
+            generator, k, m = self._rewritten[expr]
+            result = self.ratio(generator) ** k
+            return result * self.ratio(expr.base) ** m if m else result
+        if expr.is_Pow:
+            return self.ratio(expr.base) ** int(expr.exp)
+        result, *others = map(self.ratio, expr.args)
+        for other in others:
+            result = result + other if expr.is_Add else result * other
+        return result
+
+    def expanded(self, p: Poly) -> sp.Expr:
+        """The polynomial as a sum of monomials."""
+        terms = (
+            sp.Mul(to_sympy(c), *(g ** int(k) for g, k in zip(self.generators, powers, strict=False) if k))
+            for powers, c in p.terms()
+        )
+        return sp.Add(*terms)
+
+    def factors(self, ratio: Ratio) -> tuple[sp.Rational, list[tuple[Poly, int]]]:
+        """A constant and irreducible factors; those of the denominator have negative powers."""
+        (a, above), (b, below) = self.factor(ratio.top), self.factor(ratio.bottom)
+        powers = [(f, int(k)) for f, k in above] + [(f, -int(k)) for f, k in below]
+        return to_sympy(a / b), powers
+
+    def factored(self, ratio: Ratio) -> sp.Expr:
+        constant, factors = self.factors(ratio)
+        return sp.Mul(constant, *(self.expanded(f) ** k for f, k in factors))
+
+
+def _simplest_first(leaf: sp.Expr) -> Any:
+    size = abs(leaf.as_base_exp()[1].as_coeff_Mul()[0])
+    return (not leaf.is_Symbol, len(sp.Add.make_args(leaf.as_base_exp()[1])), size, leaf.sort_key())
+
+
+def factored(expr: sp.Expr) -> sp.Expr:
+    """The expression over one denominator, cancelled and factored."""
+    ring = Ring([expr])
+    return ring.factored(ring.ratio(expr))
+
+
+def is_zero(expr: sp.Expr) -> bool:
+    """Whether the expression cancels to zero as a rational function of its leaves."""
+    return not Ring([expr]).ratio(expr)

@@ -1,0 +1,93 @@
+"""Real roots and eigenvalues as numbers, from FLINT's certified root isolation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import flint
+import sympy as sp
+from sympy.utilities.iterables import strongly_connected_components
+
+from symmodels.algebra.evaluation import DIGITS
+from symmodels.algebra.ring import to_flint, to_sympy
+
+# Above this size a block's eigenvalues come from LAPACK, and borderline ones stay undecided.
+MAX_EXACT_BLOCK = 30
+# Relative distances below which an eigenvalue is on the stability boundary. Entries rounded to
+# DIGITS move a fourfold eigenvalue by 1e-30, and doubles move a double one by 1e-8.
+_EXACT, _ROUNDED, _DOUBLE = 1e-100, 1e-25, 1e-7
+
+
+@contextmanager
+def _high_precision() -> Iterator[None]:
+    before, flint.ctx.prec = flint.ctx.prec, 4 * DIGITS
+    try:
+        yield
+    finally:
+        flint.ctx.prec = before
+
+
+def real_roots(coefficients: Sequence[sp.Expr]) -> list[sp.Expr]:
+    """The distinct real roots of Σ c[k] u^k, in increasing order; exact where rational."""
+    roots = []
+    with _high_precision():
+        for factor, _ in flint.fmpq_poly([to_flint(c) for c in coefficients]).factor()[1]:
+            if factor.degree() == 1:
+                root = to_sympy(-factor[0] / factor[1])
+                exact = all(c.is_Rational for c in coefficients) or root == 0
+                roots.append(root if exact else root.evalf(DIGITS))
+                continue
+            for ball, _ in factor.complex_roots():
+                if ball.imag.is_zero():
+                    mantissa, exponent = ball.real.mid().man_exp()
+                    roots.append(sp.Float(int(mantissa), DIGITS) * sp.Integer(2) ** int(exponent))
+    return sorted(roots)
+
+
+def blocks(size: int, entries: Sequence[Sequence[Any]]) -> list[list[int]]:
+    """The irreducible diagonal blocks of a matrix, each after those that it depends on."""
+    edges = [(i, j) for i in range(size) for j in range(size) if entries[i][j]]
+    return [sorted(block) for block in strongly_connected_components((range(size), edges))]
+
+
+@dataclass(frozen=True)
+class Eigenvalue:
+    """`side` is -1 in the stable region, 1 in the unstable one and 0 on their boundary."""
+
+    value: complex
+    side: int
+
+
+def eigenvalues(matrix: Sequence[Sequence[sp.Expr]], discrete: bool) -> list[Eigenvalue]:
+    """The spectrum, least stable first. The boundary is Re = 0, or if `discrete` the unit circle."""
+    result = []
+    for block in blocks(len(matrix), [[entry != 0 for entry in row] for row in matrix]):
+        entries = [[matrix[i][j] for j in block] for i in block]
+        with _high_precision():
+            for root, scale, tolerance in _block_roots(entries):
+                gap = abs(root) - 1 if discrete else root.real
+                blur = tolerance * scale
+                side = 0 if abs(gap.mid()) <= blur else 1 if gap.mid() > 0 else -1
+                parts = (0.0 if abs(x.mid()) <= blur else float(x) for x in (root.real, root.imag))
+                result.append(Eigenvalue(complex(*parts), side))
+    return sorted(
+        result, key=lambda e: (-(abs(e.value) if discrete else 0), -e.value.real, -e.value.imag)
+    )
+
+
+def _block_roots(entries: list[list[sp.Expr]]) -> Iterator[tuple[Any, float, float]]:
+    norm = max(abs(float(entry)) for row in entries for entry in row)
+    if len(entries) > MAX_EXACT_BLOCK:
+        import numpy as np
+
+        for value in np.linalg.eigvals(np.array(entries, dtype=float)):
+            yield flint.acb(complex(value)), norm, _DOUBLE
+        return
+    exact = all(entry.is_Rational for row in entries for entry in row)
+    polynomial = flint.fmpq_mat([[to_flint(entry) for entry in row] for row in entries]).charpoly()
+    for factor, multiplicity in polynomial.factor()[1]:
+        for root, _ in factor.complex_roots() * int(multiplicity):
+            yield (root, float(abs(root)), _EXACT) if exact else (root, norm, _ROUNDED)

@@ -1,0 +1,159 @@
+"""The solution of a model as a formula in time, where it has one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symmodels.algebra.evaluation import evaluate, same, vanishes
+from symmodels.algebra.ring import factored
+from symmodels.algebra.roots import blocks
+from symmodels.analysis import naming
+from symmodels.analysis.linear_solutions import Clock, solve_linear
+from symmodels.analysis.results import written_out
+from symmodels.analysis.scalar_solutions import map_candidates, ode_candidates
+from symmodels.analysis.system import System
+from symmodels.model.calculus import jacobian
+from symmodels.model.definition import Model
+from symmodels.model.symbol_map import SymbolMap
+
+Formulas = dict[sp.Symbol, sp.Expr]
+
+_MAX_LINEAR_STATES = 8
+
+
+@dataclass(frozen=True)
+class ClosedForm:
+    """Each state as a function of time and of the initial values X_0.
+
+    In a stochastic solution W, or W1, W2, …, is the value of that Wiener process at the time.
+    """
+
+    formulas: SymbolMap[sp.Expr]
+    where: SymbolMap[sp.Expr]
+    only_at: SymbolMap[sp.Expr]  # parameter values that it needs, where the general form fails
+
+
+def closed_form(model: Model, system: System, totals: Sequence[sp.Expr]) -> ClosedForm | None:
+    """A solution that has been checked by substitution, and that is defined at the given values."""
+    if model.events:
+        return None
+    if model.kind == "sde":
+        return _geometric_brownian_motion(model, system)
+    clock = Clock(model.time, system.discrete, system.numbers)
+    rhs = dict(zip(model.states, model.rhs, strict=True))
+    for formulas, where in _candidates(rhs, system, totals, clock):
+        explicit = {x: written_out(f, where) for x, f in formulas.items()}
+        if _solves(explicit, rhs, system, clock) and _is_defined(explicit, system, clock):
+            return ClosedForm(SymbolMap(formulas), SymbolMap(where), SymbolMap())
+    fixed = {s: v for s, v in model.values.items() if s in system.parameters}
+    if fixed and system.has_values and any(True for _ in _candidates(rhs, system, totals, clock)):
+        rhs = {x: f.xreplace(fixed) for x, f in rhs.items()}
+        for formulas, where in _candidates(rhs, system, [t.xreplace(fixed) for t in totals], clock):
+            explicit = {x: written_out(f, where) for x, f in formulas.items()}
+            if _solves(explicit, rhs, system, clock) and _is_defined(explicit, system, clock):
+                return ClosedForm(SymbolMap(formulas), SymbolMap(where), SymbolMap(fixed))
+    return None
+
+
+def _candidates(
+    rhs: Formulas, system: System, totals: Sequence[sp.Expr], clock: Clock
+) -> Iterator[tuple[Formulas, Formulas]]:
+    states = list(rhs)
+    if len(states) > 1 or clock.discrete:
+        yield from ((formulas, {}) for formulas in _linear(rhs, system, clock))
+    yield from ((formulas, {}) for formulas in _one_by_one(rhs, system, clock))
+    if len(totals) == len(states) - 1 > 0:
+        yield from _through_totals(rhs, system, totals, clock)
+
+
+def _linear(rhs: Formulas, system: System, clock: Clock) -> Iterator[Formulas]:
+    states = list(rhs)
+    if len(states) > _MAX_LINEAR_STATES or any(f.has(clock.time, sp.Piecewise) for f in rhs.values()):
+        return
+    A = jacobian(list(rhs.values()), states).applyfunc(factored)
+    b = [f.xreplace(dict.fromkeys(states, sp.S.Zero)) for f in rhs.values()]
+    if not A.has(*states) and not any(c.has(sp.nan, sp.zoo) for c in b):
+        solution = solve_linear(A, b, [system.starts[x] for x in states], clock)
+        if solution:
+            yield dict(zip(states, solution, strict=True))
+
+
+def _one_by_one(rhs: Formulas, system: System, clock: Clock) -> Iterator[Formulas]:
+    """For one equation, or a cascade in which each state is driven by solved ones."""
+    states = list(rhs)
+    order = blocks(len(states), [[f.has(x) for x in states] for f in rhs.values()])
+    if len(order) < len(states) or len(states) > 4:
+        return
+    solved: Formulas = {}
+    for x in (states[i] for (i,) in order):
+        f = rhs[x].xreplace(solved)
+        options = (map_candidates if clock.discrete else ode_candidates)(f, x, system.starts[x], clock)
+        found = next((s for s in options if _solves({x: s}, {x: f}, system, clock)), None)
+        if found is None:
+            return
+        solved[x] = found
+    yield {x: solved[x] for x in states}
+
+
+def _through_totals(
+    rhs: Formulas, system: System, totals: Sequence[sp.Expr], clock: Clock
+) -> Iterator[tuple[Formulas, Formulas]]:
+    """The conserved totals leave one equation in one state."""
+    letter = naming.stem("NTCL", system.taken)
+    names = [sp.Symbol(f"{letter}{i}") for i in range(1, len(totals) + 1)]
+    names = [naming.symbol(["N", "T", "N_total"], system.taken)] if len(names) == 1 else names
+    where = {name: total.xreplace(system.starts) for name, total in zip(names, totals, strict=True)}
+    likely = clock.likely | {n: v for n, e in where.items() if (v := evaluate(e, clock.likely)) is not None}
+    clock = Clock(clock.time, clock.discrete, likely)
+    for x in reversed(list(rhs)):
+        others = [y for y in rhs if y != x]
+        found = sp.linsolve([t - n for t, n in zip(totals, names, strict=True)], others)
+        if not found or any(value.has(*others) for value in found.args[0]):
+            continue
+        rest = dict(zip(others, found.args[0], strict=True))
+        rule = map_candidates if clock.discrete else ode_candidates
+        for solution in rule(factored(rhs[x].xreplace(rest)), x, system.starts[x], clock):
+            yield {y: rest.get(y, x).xreplace({x: solution}) for y in rhs}, where
+
+
+def _solves(formulas: Formulas, rhs: Formulas, system: System, clock: Clock) -> bool:
+    t = clock.time
+    for x, formula in formulas.items():
+        start = formula.xreplace({t: sp.S.Zero}) - system.starts[x]
+        driven = rhs[x].xreplace(formulas)
+        if clock.discrete:
+            gaps = [formula.xreplace({t: sp.Integer(n + 1)}) - driven.xreplace({t: sp.Integer(n)}) for n in range(4)]
+        else:
+            gaps = [(formula.diff(t) - driven).xreplace({t: t / 10})]
+        if not all(vanishes(gap) for gap in (start, *gaps)):
+            return False
+    return True
+
+
+def _is_defined(formulas: Formulas, system: System, clock: Clock) -> bool:
+    """False if the given values make the formula 0/0 or complex, as equal rates can."""
+    samples = dict.fromkeys(system.starts.values(), sp.Rational(7, 5)) | system.numbers
+    for x, formula in formulas.items():
+        if formula.free_symbols <= {*samples, clock.time}:
+            value = evaluate(formula, samples | {clock.time: sp.S.Zero})
+            if value is None or not same(value, samples[system.starts[x]]):
+                return False
+    return True
+
+
+def _geometric_brownian_motion(model: Model, system: System) -> ClosedForm | None:
+    """dX = μ X dt + Σ σ X dW has X = X₀·exp((μ - Σ σ²/2) t + Σ σ W), by Itô's formula."""
+    t, formulas = model.time, {}
+    W = [naming.symbol([dw.name[1:], f"B{dw.name[2:]}"], system.taken) for dw in model.noise]
+    for i, x in enumerate(model.states):
+        mu, *sigma = (factored(f / x) for f in (model.rhs[i], *model.diffusion.row(i)))
+        if any(c.has(t, *model.states) for c in (mu, *sigma)):
+            return None
+        exponent = (mu - sum(s**2 for s in sigma) / 2) * t + sum(s * w for s, w in zip(sigma, W, strict=True))
+        X = formulas[x] = system.starts[x] * sp.exp(exponent)
+        if not vanishes(X.diff(t) + sum(X.diff(w, 2) for w in W) / 2 - mu * X):
+            return None
+    return ClosedForm(SymbolMap(formulas), SymbolMap(), SymbolMap())

@@ -1,0 +1,222 @@
+"""One solution as a paper would print it: formulas, abbreviations and conditions."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import sympy as sp
+
+from symmodels.algebra.budget import TooLarge
+from symmodels.algebra.compact import Compactor, compact, gains_and_losses, length, sign_at
+from symmodels.algebra.polynomials import Poly, Ratio, coefficients
+from symmodels.algebra.positivity import evident_sign
+from symmodels.algebra.systems import Solution, solve
+from symmodels.analysis import naming
+from symmodels.analysis.feasibility import Alternative, Feasibility
+from symmodels.analysis.locus import Locus, Threshold
+from symmodels.analysis.results import Formulas
+from symmodels.analysis.stability import Verdict, stability
+from symmodels.analysis.system import System
+from symmodels.model.symbol_map import SymbolMap
+
+_INLINE_POLYNOMIAL = 12  # symbols; a longer one gets named coefficients
+_WORTH_A_NAME = 12  # symbols in a sum that is written more than once
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What all the equilibria of one system share."""
+
+    system: System
+    thresholds: tuple[Threshold, ...] = ()
+    where: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()  # definitions of the thresholds
+    totals: tuple[sp.Expr, ...] = ()
+    merging: frozenset[sp.Symbol] = frozenset()
+
+
+def sides(solution: Solution) -> tuple[int, ...]:
+    """The two roots of a quadratic are told apart by the sign of their square root."""
+    quadratic = solution.root is not None and sp.degree(solution.polynomial, solution.root) == 2
+    return (1, -1) if quadratic and not solution.free else (0,)
+
+
+def bare_formulas(setting: Setting, solution: Solution) -> Formulas:
+    """The solution as the solver left it, for when there is no time to tidy it."""
+    u = naming.symbol("uwzv", setting.system.taken)
+    named = {solution.root: u}
+    formula = SymbolMap((x, value.xreplace(named)) for x, value in solution.values.items())
+    root_of = SymbolMap({u: solution.polynomial.xreplace(named)} if solution.polynomial else {})
+    where = naming.needed(setting.system.sums, [*formula.values(), *root_of.values()])
+    return Formulas(formula, root_of, where)
+
+
+class Description:
+    """Each public method is one step of the budget; the steps share what they have worked out."""
+
+    def __init__(self, setting: Setting, solution: Solution, side: int) -> None:
+        self.setting, self.system = setting, setting.system
+        self.solution, self.side = solution, side
+
+    def formulas(self) -> tuple[Formulas, tuple[int, ...]]:
+        """The formulas with the feasibility condition, and what Descartes' rule allows."""
+        locus, where = self._locus, {**self.system.sums, **dict(self.setting.where)}
+        formula = {x: self._short(locus.ring.ratio(v)) for x, v in locus.values.items()}
+        root_of, discriminant = {}, sp.S.One
+        if locus.root is not None:
+            c = self._coefficients(where)
+            if self.side:
+                radical, discriminant = self._radical(c)
+                uses = sum(value.count(locus.root) for value in formula.values())
+                name = naming.symbol([f"{locus.root}_star"], self.system.taken)
+                if locus.root == locus.u or uses > 1:
+                    name = locus.u if locus.root == locus.u else name
+                    where[name], radical = radical, name
+                formula = {x: v.xreplace({locus.root: radical}) for x, v in formula.items()}
+            else:
+                root_of = {locus.u: sp.Add(*(ck * locus.u**k for k, ck in enumerate(c)))}
+                formula = {x: v.xreplace({locus.root: locus.u}) for x, v in formula.items()}
+        forms = [self._condition(form, discriminant) for form in self._feasibility.forms]
+        on_level_set = self._on_level_set(where)
+        result = Formulas(
+            SymbolMap(formula), SymbolMap(root_of), SymbolMap(where), min(forms, key=length), None, on_level_set
+        )
+        return result, () if self.side else self._feasibility.positive_roots
+
+    def verdict(self) -> Verdict:
+        neutral = max(len(self.solution.free), len(self.setting.totals))
+        verdict = stability(self._locus, self._feasibility.regions(), self._compactor, neutral)
+        if verdict.condition is None:
+            return verdict
+        return replace(verdict, condition=self._with_roots_taken(verdict.condition))
+
+    @cached_property
+    def _locus(self) -> Locus:
+        locus = Locus(self.system, self.solution, self.setting.thresholds)
+        if locus.polynomial is not None:  # so that the leading coefficient reads as positive
+            lead = coefficients(locus.polynomial, locus.ring.index[locus.root])[-1]
+            sign = evident_sign(lead, locus.signs({})) or sign_at(locus.ring, self.system.numbers)(lead)
+            locus.polynomial = locus.polynomial * (sign or 1)
+        return locus
+
+    @cached_property
+    def _feasibility(self) -> Feasibility:
+        return Feasibility(self._locus, self.side, self.setting.merging)
+
+    @cached_property
+    def _compactor(self) -> Compactor:
+        return self._locus.compactor(self._feasibility.regions(), {})
+
+    def _short(self, ratio: Ratio) -> sp.Expr:
+        try:
+            return self._compactor.expression(ratio)
+        except TooLarge:
+            return self._locus.ring.factored(ratio)
+
+    def _coefficients(self, where: dict[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
+        """The coefficients of the root's polynomial; long ones are given names in `where`."""
+        polys: list[Poly] = coefficients(self._locus.polynomial, self._locus.ring.index[self._locus.root])
+        exprs = [self._short(Ratio.of(p)) for p in polys]
+        if sum(length(e) for e in exprs if not e.is_number) <= _INLINE_POLYNOMIAL:
+            return exprs
+        letter = naming.stem("cpdf", self.system.taken)
+        for k in reversed(range(len(exprs))):
+            if length(exprs[k]) > 1:
+                name = sp.Symbol(f"{letter}{k}")
+                where[name], exprs[k] = exprs[k], name
+        return exprs
+
+    def _radical(self, coefficients: list[sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
+        """This root of the quadratic, and what stands under its square root."""
+        c, b, a = coefficients
+        if b == 0 and (a.is_number or a.free_symbols <= self.system.positive) and not a.has(sp.Add):
+            return self.side * sp.sqrt(-c / a), -c
+        discriminant = sp.Add((-b if b.could_extract_minus_sign() else b) ** 2, sp.Mul(-4, a, c))
+        return sp.Mul(-b + self.side * sp.sqrt(discriminant), sp.S.Half, 1 / a), discriminant
+
+    def _condition(self, alternatives: Sequence[Alternative], discriminant: sp.Expr) -> sp.Basic:
+        larger, smaller = gains_and_losses(discriminant)
+        real = sp.Le(smaller, larger) if larger == 0 else sp.Ge(larger, smaller)
+        cases = (
+            sp.And(self._compactor.condition([a.case], self.system.states), real if a.needs_real else True)
+            for a in alternatives
+        )
+        return self._with_roots_taken(sp.Or(*cases))
+
+    def _with_roots_taken(self, condition: sp.Basic) -> sp.Basic:
+        """R0² > 1 as R0 > 1."""
+        roots = {t.symbol**t.power: t.symbol for t in self.setting.thresholds}
+        return condition.replace(
+            lambda c: c.is_Relational and c.lhs in roots and c.rhs == 1,
+            lambda c: c.func(roots[c.lhs], 1),
+        )
+
+    def _on_level_set(self, where: dict[sp.Symbol, sp.Expr]) -> SymbolMap[sp.Expr] | None:
+        """The one member of a family that has the same conserved totals as the initial values."""
+        solution, totals = self.solution, self.setting.totals
+        if solution.root is not None or not 0 < len(solution.free) <= len(totals):
+            return None
+        letter = naming.stem("NTCL", self.system.taken)
+        names = [sp.Symbol(f"{letter}{i}") for i in range(1, len(totals) + 1)]
+        if len(names) == 1:
+            names = [naming.symbol(["N", "T", "N_total"], self.system.taken)]
+        gaps = [total.xreplace(solution.values) - n for total, n in zip(totals, names, strict=True)]
+        found = solve(gaps, solution.free).found
+        if len(found) != 1 or found[0].free or found[0].root is not None:
+            return None
+        where |= {n: total.xreplace(self.system.starts) for total, n in zip(totals, names, strict=True)}
+        likely = self.system.numbers | {n: where[n].xreplace(self.system.numbers) for n in names}
+        return SymbolMap((x, compact(v.xreplace(found[0].values), likely)) for x, v in solution.values.items())
+
+
+def finished(formulas: Formulas, verdict: Verdict | None, taken: Collection[str]) -> Formulas:
+    """With the stability condition, a name for each long sum that recurs, and no unused names."""
+    where = {**formulas.where, **(verdict.where if verdict else {})}
+    formulas = replace(formulas, stable_if=verdict and verdict.condition)
+    letter = naming.stem("DGHQ", {*taken, *(name.name for name in where)})
+    for number in range(1, 10):
+        exprs = _expressions(formulas)
+        where = dict(naming.needed(where, exprs))
+        nodes = (n for e in (*exprs, *where.values()) for n in sp.preorder_traversal(e))
+        counts = Counter(n for n in nodes if n.is_Add and n not in formulas.root_of.values())
+        recurring = [s for s, count in counts.items() if count > 1 and length(s) >= _WORTH_A_NAME]
+        if not recurring:
+            break
+        longest = max(recurring, key=lambda s: (length(s), sp.default_sort_key(s)))
+        name = next((n for n, e in where.items() if e == longest), sp.Symbol(f"{letter}{number}"))
+        swap = {longest: name}
+        where = _in_order({n: e.xreplace(swap) for n, e in where.items()} | {name: longest})
+        formulas = replace(
+            formulas,
+            formula=formulas.formula and SymbolMap((x, v.xreplace(swap)) for x, v in formulas.formula.items()),
+            feasible_if=_swapped(formulas.feasible_if, swap),
+            stable_if=_swapped(formulas.stable_if, swap),
+        )
+    return replace(formulas, where=naming.needed(where, _expressions(formulas)))
+
+
+def _swapped(condition: sp.Basic | None, swap: dict[sp.Expr, sp.Symbol]) -> sp.Basic | None:
+    return None if condition is None else condition.xreplace(swap)
+
+
+def _expressions(formulas: Formulas) -> list[sp.Basic]:
+    tables = (formulas.formula or {}, formulas.root_of, formulas.on_level_set or {})
+    conditions = (c for c in (formulas.feasible_if, formulas.stable_if) if c is not None)
+    return [*(expr for table in tables for expr in table.values()), *conditions]
+
+
+def _in_order(where: dict[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+    """Each abbreviation after those that it uses."""
+    result: dict[sp.Symbol, sp.Expr] = {}
+
+    def add(name: sp.Symbol) -> None:
+        for other in where:
+            if other not in result and other != name and where[name].has(other):
+                add(other)
+        result[name] = where[name]
+
+    for name in where:
+        add(name)
+    return result

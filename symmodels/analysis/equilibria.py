@@ -1,0 +1,234 @@
+"""All equilibria of a system: generic formulas, conditions and points, each within the budget."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import sympy as sp
+
+from symmodels.algebra.budget import Budget, Unfinished
+from symmodels.algebra.compact import length
+from symmodels.algebra.evaluation import evaluate, holds
+from symmodels.algebra.systems import Solution
+from symmodels.analysis.description import Description, Setting, bare_formulas, finished, sides
+from symmodels.analysis.points import (
+    AtValues,
+    Located,
+    Position,
+    at_given_values,
+    formula_points,
+    is_same,
+    locate,
+    real_points,
+)
+from symmodels.analysis.reproduction import Reproduction, invasions
+from symmodels.analysis.results import Equilibrium, Formulas, Point, written_out
+from symmodels.analysis.solving import Solved
+from symmodels.analysis.stability import Verdict
+from symmodels.analysis.system import System
+from symmodels.formats.formulas import formula as text
+from symmodels.model.symbol_map import SymbolMap
+
+# The numerical search has time of its own, so that a spent budget still ends in numbers.
+SEARCH_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Findings:
+    equilibria: tuple[Equilibrium, ...] = ()
+    complete: bool = False
+    notes: tuple[str, ...] = ()
+
+
+@dataclass
+class _Entry:
+    """An equilibrium in the making. Its notes have {} where its number will stand."""
+
+    equilibrium: Equilibrium
+    solution: Solution | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def add(self, point: Point) -> None:
+        self.equilibrium = replace(self.equilibrium, points=(*self.equilibrium.points, point))
+
+
+def points_at_values(system: System, totals: Sequence[sp.Expr], budget: Budget) -> tuple[AtValues, list[str]]:
+    """The exact solution at the given values, filled up by a numerical search where it falls short."""
+    if not system.has_values:
+        return AtValues(), []
+    exact = budget.run(locate, system, share=0.3)
+    if isinstance(exact, AtValues) and exact.complete:
+        return exact, []
+    from symmodels.analysis.search import STARTS, search
+
+    reason = exact.reason if isinstance(exact, Unfinished) else "the equations have no closed form"
+    exact = AtValues() if isinstance(exact, Unfinished) else exact
+    found = Budget(SEARCH_SECONDS).run(search, system, totals, share=1)
+    if isinstance(found, Unfinished):
+        return exact, [f"Equilibria may be missing, because {reason}. A numerical search stopped too, because {found.reason}."]
+    known = [position for located in exact.located for position, _ in located.points]
+    families = [located.solution for located in exact.located if located.solution and located.solution.free]
+
+    def is_new(position: Position) -> bool:
+        members = (p for family in families for p in real_points(family, {x: position[x] for x in family.free}))
+        return not any(_is_close(position, other) for other in (*known, *members))
+
+    new = [located for located in found if is_new(located.points[0][0])]
+    note = f"Equilibria may be missing: because {reason}, they were sought by Newton's method from {STARTS} starts."
+    return replace(exact, located=[*exact.located, *new]), [note]
+
+
+def _is_close(a: Position, b: Position) -> bool:
+    return all(abs(a[x] - b[x]) <= 1e-40 * abs(a[x]) for x in a)
+
+
+def assemble(
+    system: System,
+    solved: Solved | Unfinished,
+    at_values: AtValues,
+    reproduction: Reproduction,
+    totals: Sequence[sp.Expr],
+    has_integral: bool,
+    budget: Budget,
+) -> Findings:
+    """The generic solutions with their conditions, matched with the points at the given values."""
+    notes: list[str] = []
+    entries: list[_Entry] = []
+    generic_complete = isinstance(solved, Solved) and solved.solutions.complete
+    if isinstance(solved, Solved):
+        setting = Setting(solved.system, reproduction.thresholds, reproduction.where, tuple(totals))
+        entries = _described(setting, solved.solutions.found, has_integral, budget)
+        notes += _limit_notes(system, solved.solutions.singular)
+        if solved.system.fixed:
+            values = ", ".join(f"{s} = {text(v)}" for s, v in solved.system.fixed.items())
+            notes.append(f"The formulas hold for {values}: with these exponents left open there is no closed form.")
+    if not generic_complete:
+        reason = solved.reason if isinstance(solved, Unfinished) else "the equations have no closed form"
+        notes.append(f"Not all equilibria have formulas, because {reason}.")
+        if not system.has_values:
+            notes.append("Give every parameter a value to have the equilibria found numerically.")
+        elif at_values.complete:
+            notes.append("At the given values the list is complete: they were solved for exactly.")
+    unmatched = list(_matched(entries, at_values.located, system))
+    special = [located for located in unmatched if located.solution and (generic_complete or located.solution.free)]
+    entries += _special(system, special, at_values.totals, budget) if special else []
+    if special and generic_complete:
+        notes.append("The given values are special: they have equilibria that the general formulas miss, found by solving again at those values.")
+    for located in unmatched:
+        if not any(located is other for other in special):
+            blank = Equilibrium(system.states, Formulas(), discrete=system.discrete)
+            entries += [_Entry(replace(blank, points=(point,))) for _, point in located.points]
+    entries.sort(key=_order)
+    for number, entry in enumerate(entries, 1):
+        notes += [note.replace("{}", str(number), 1) for note in entry.notes]
+    complete = at_values.complete if system.has_values else generic_complete
+    return Findings(tuple(entry.equilibrium for entry in entries), complete, tuple(notes))
+
+
+def _described(setting: Setting, solutions: list[Solution], has_integral: bool, budget: Budget) -> list[_Entry]:
+    system = setting.system
+    merging = frozenset(x for s in solutions for x, value in s.values.items() if value == 0)
+    setting = replace(setting, merging=merging)
+    solutions = sorted(solutions, key=lambda s: sum(map(length, s.values.values())) + length(s.polynomial or sp.S.One))
+    jobs = [Description(setting, s, side) for s in solutions for side in sides(s)]
+    tasks: list[Any] = [job.formulas for job in jobs]
+    tasks += [partial(invasions, system, job.solution) for job in jobs]
+    results = budget.each([*tasks, *(job.verdict for job in jobs)], share=0.4)
+    entries: list[_Entry] = []
+    for i, job in enumerate(jobs):
+        described, invading, verdict = results[i :: len(jobs)]
+        notes = []
+        if isinstance(described, Unfinished):
+            notes.append(f"Equilibrium {{}} has no conditions, because {described.reason}.")
+            described, verdict = (bare_formulas(setting, job.solution), ()), None
+            if job.side and any(e.solution is job.solution and e.equilibrium.short.root_of for e in entries):
+                continue
+        if isinstance(verdict, Unfinished):
+            verdict = Verdict(None, why=verdict.reason)
+        if verdict and verdict.marginal and has_integral and not job.solution.free and 0 not in job.solution.values.values():
+            verdict = Verdict(sp.false, criterion="a first integral, which rules out attraction")
+        if verdict and verdict.condition is None:
+            notes.append(f"Equilibrium {{}} has no stability condition, because {verdict.why}.")
+        formulas, positive_roots = described
+        if isinstance(invading, Unfinished) or formulas.feasible_if is sp.false:
+            invading = ()
+        equilibrium = Equilibrium(
+            states=system.states,
+            short=finished(formulas, verdict, system.taken),
+            free=job.solution.free,
+            positive_roots=positive_roots,
+            criterion=verdict.criterion if verdict else "",
+            invasions=tuple(replace(i, formula=written_out(i.formula, system.sums)) for i in invading),
+            only_at=SymbolMap(system.fixed),
+            discrete=system.discrete,
+        )
+        entries.append(_Entry(equilibrium, job.solution, notes))
+    return entries
+
+
+def _matched(entries: list[_Entry], located: list[Located], system: System) -> Iterator[Located]:
+    """Give each point to the first entry whose formula reproduces it; yield what is left."""
+    entries.sort(key=_order)
+
+    def gives(entry: _Entry, position: Position) -> bool:
+        known = system.numbers | {x: position[x] for x in entry.equilibrium.free}
+        conditions = entry.solution.piece.items() if entry.solution else ()
+        on_piece = all(holds(c, known | position) == bool(truth) for c, truth in conditions)
+        return on_piece and any(is_same(p, position) for p in formula_points(entry.equilibrium.short, known))
+
+    for item in located:
+        dimension = len(item.solution.free) if item.solution else 0
+        if item.member is not None:
+            owners = [e for e in entries if len(e.equilibrium.free) == dimension and gives(e, item.member)]
+            if not owners:
+                yield item
+            for _, point in item.points if owners else ():
+                owners[0].add(point)
+            continue
+        left = []
+        for position, point in item.points:
+            owners = [entry for entry in entries if gives(entry, position)]
+            if owners:
+                owners[0].add(point)
+            else:
+                left.append((position, point))
+            for other in owners[1:]:
+                other.notes.append("At the given values equilibrium {} meets an earlier one, under which the point is listed.")
+        if left:
+            yield replace(item, points=left)
+
+
+def _special(generic: System, located: list[Located], totals: Sequence[sp.Expr], budget: Budget) -> list[_Entry]:
+    """Entries for the equilibria that exist only at the given values."""
+    system = at_given_values(generic)
+    solutions = [item.solution for item in located if item.solution]
+    entries = _described(Setting(system, totals=tuple(totals)), solutions, False, budget)
+    list(_matched(entries, located, system))
+    return [entry for entry in entries if entry.equilibrium.points or entry.equilibrium.free]
+
+
+def _order(entry: _Entry) -> Any:
+    """Fewest states present first, and those that are never feasible last."""
+    equilibrium = entry.equilibrium
+    values: Any = equilibrium.short.formula or equilibrium.points[0].value
+    absent = tuple(value == 0 for value in values.values())
+    numbers = [] if equilibrium.short.formula else list(values.values())
+    return equilibrium.short.feasible_if is sp.false, -sum(absent), absent, numbers
+
+
+def _limit_notes(system: System, singular: list[Solution]) -> list[str]:
+    """For points where a logarithm is undefined, but the rates tend to zero."""
+    notes = []
+    for solution in singular:
+        if solution.free or solution.root is not None:
+            continue
+        near = {x: v if v != 0 else sp.Rational(1, 10**200) for x, v in solution.values.items()}
+        rates = [g.xreplace(near) for g in system.increments]
+        values = dict.fromkeys(system.parameters, sp.Rational(7, 5)) | system.numbers
+        if all((rate := evaluate(r, values)) is not None and abs(rate) < 1e-30 for r in rates):
+            place = ", ".join(f"{x} = {text(v)}" for x, v in solution.values.items())
+            notes.append(f"{place} is an equilibrium only as a limit: the equations are not defined there.")
+    return notes

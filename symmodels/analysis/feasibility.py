@@ -1,0 +1,164 @@
+"""When an equilibrium is real and has no negative state."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy as sp
+
+from symmodels.algebra.inequalities import Case, Inequality, Requirement, reduce, within
+from symmodels.algebra.polynomials import Poly, Ratio, cleared, coefficients, degree
+from symmodels.algebra.positivity import Sign
+from symmodels.algebra.regions import Region
+from symmodels.analysis.locus import Locus
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """One way to be feasible. With `needs_real`, the discriminant must not be negative either."""
+
+    case: Case
+    needs_real: bool = False
+
+
+class Feasibility:
+    """For one root of a quadratic, `side` is the sign of p'(u) there; otherwise it is 0.
+
+    A state in `merging` is zero at another equilibrium. Where it reaches zero the two meet, so
+    the condition on it is strict: R0 > 1, not R0 ≥ 1.
+    """
+
+    def __init__(self, locus: Locus, side: int, merging: Collection[sp.Symbol]) -> None:
+        self.locus, self.side, self.merging = locus, side, merging
+        system = locus.system
+        self.bounded = [x for x, v in locus.values.items() if v != 0 and system.signs[x] != "real"]
+        self.parameters = locus.parameter_region()
+        self.root_is_bounded = locus.root in self.bounded
+        self._signs: dict[sp.Symbol, Sign] = {x: system.signs[x] for x in locus.solution.free}
+        if self.root_is_bounded:
+            self._signs[locus.root] = "positive"
+
+    @cached_property
+    def _root_facts(self) -> list[Poly]:
+        if not self.side:
+            return []
+        return [self.locus.polynomial.derivative(self._root_index) * self.side]  # type: ignore[union-attr]
+
+    @property
+    def _root_index(self) -> int:
+        return self.locus.ring.index[self.locus.root]
+
+    @cached_property
+    def _requirements(self) -> list[Requirement]:
+        locus, ring = self.locus, self.locus.ring
+        result = [
+            locus.requirement(ring.ratio(locus.values[x]), ">" if x in self.merging else ">=", True)
+            for x in self.bounded
+        ]
+        for c in locus.conditions:
+            if not isinstance(c, sp.Eq):  # equalities were solved for
+                gap = ring.ratio(c.lhs - c.rhs if isinstance(c, sp.Ne) else c.gts - c.lts)
+                result.append(locus.requirement(gap, c.rel_op.replace("<", ">")))
+        return result
+
+    @cached_property
+    def _region(self) -> Region:
+        return self.locus.region(self._signs).assuming(*self._root_facts)
+
+    @cached_property
+    def cases(self) -> list[Case]:
+        """The conditions, given that the root is real and, if it is a bounded state, positive."""
+        if self.root_is_bounded and self.positive_roots == (0,):
+            return []
+        return reduce(self._requirements, [self._region], split=True)
+
+    @cached_property
+    def forms(self) -> list[list[Alternative]]:
+        """Equivalent ways to state the whole condition."""
+        forms = [self.cases]
+        if len(self.cases) > 1:
+            forms.append(reduce(self._requirements, [self._region]))
+        root = []
+        if self.root_is_bounded and (self.side or self._descartes(-1) != (0,)):
+            root = [Inequality((self.locus.ring.context.gen(self._root_index),))]
+        if not self.side:
+            return [[Alternative([*root, *case]) for case in cases] for cases in forms]
+        return [[a for case in cases for a in self._in_parameters([*root, *case])] for cases in forms]
+
+    def regions(self) -> list[Region]:
+        """Where the equilibrium is feasible; if it never is, all of the equilibrium."""
+        if not self.forms[0]:
+            free = {x: self._signs[x] for x in self.locus.solution.free}
+            return [self.locus.region(free).assuming(*self._root_facts)]
+        signs: dict[sp.Symbol, Sign] = dict.fromkeys(self.bounded, "positive")
+        region = self.locus.region(signs | self._signs, balanced=True).assuming(*self._root_facts)
+        return [part for case in self.cases for part in within([region], case)] or [region]
+
+    # Descartes' rule of signs
+
+    @cached_property
+    def positive_roots(self) -> tuple[int, ...]:
+        """The numbers of positive roots that the signs of the coefficients allow."""
+        return () if self.locus.polynomial is None else self._descartes(1)
+
+    def _descartes(self, direction: int) -> tuple[int, ...]:
+        states: set[tuple[int, int]] = {(0, 0)}  # the last sign, and the changes so far
+        for k, c in enumerate(coefficients(self.locus.polynomial, self._root_index)):
+            if not c.is_zero():
+                known = self.parameters.sign(c)
+                signs = [known * direction**k] if known else [1, -1]
+                states = {(s, n + (s * last < 0)) for last, n in states for s in signs}
+        return tuple(sorted({m for _, n in states for m in range(n % 2, n + 1, 2)}))
+
+    # The roots of a quadratic
+
+    def _in_parameters(self, case: Case) -> list[Alternative]:
+        """The case with its conditions on the root turned into conditions on the parameters."""
+        u = self._root_index
+        c, b, a = coefficients(self.locus.polynomial, u)
+        discriminant = b * b - 4 * a * c
+        kept = [i for i in case if degree(i.product, u) > 0 and self._ways(i) is None]
+        choices = [self._ways(i) or [] for i in case if i not in kept]
+        alternatives = []
+        for chosen in itertools.product(*choices):
+            requirements = [r for rs, _ in chosen for r in rs]
+            for found in reduce(requirements, [self.parameters]):
+                regions = within([self.parameters], found)
+                signs = {1} if any(real for _, real in chosen) else self._signs_of(discriminant, a * c, regions)
+                if signs != {-1}:
+                    alternatives.append(Alternative([*found, *kept], signs != {1}))
+        if len(alternatives) > 2:
+            return [Alternative(case, self._signs_of(discriminant, a * c, [self.parameters]) != {1})]
+        return alternatives
+
+    @staticmethod
+    def _signs_of(discriminant: Poly, ends: Poly, regions: list[Region]) -> set[int | None]:
+        return {1 if r.sign(ends, False) == -1 else r.sign(discriminant, False) for r in regions}
+
+    def _ways(self, inequality: Inequality) -> list[tuple[list[Requirement], bool]] | None:
+        """Each way for g(u) > 0, and whether it makes the root real; None unless g is linear.
+
+        v = g(u) is a root of a quadratic a v² + b v + c, taken with a > 0. The larger root is
+        positive if c < 0, or if b < 0 and c ≥ 0; the smaller if b < 0 and c > 0.
+        """
+        u, g = self._root_index, inequality.product
+        if degree(g, u) == 0:
+            return [([Requirement(Ratio.of(g), inequality.relation)], False)]
+        if degree(g, u) > 1 or inequality.relation == "!=":
+            return None
+        offset, slope = coefficients(g, u)
+        shifted = cleared(self.locus.polynomial, u, self.locus.ring.context.gen(u) - offset, slope)
+        c, b, a = coefficients(shifted, u)
+        rising, opening = self.parameters.sign(slope), self.parameters.sign(a)
+        if not rising or not opening:
+            return None
+        return list(_positive_root(b * opening, c * opening, self.side * rising * opening > 0))
+
+
+def _positive_root(b: Poly, c: Poly, larger: bool) -> Iterator[tuple[list[Requirement], bool]]:
+    if larger:
+        yield [Requirement(Ratio.of(-c))], True
+    yield [Requirement(Ratio.of(-b)), Requirement(Ratio.of(c), ">=" if larger else ">")], False

@@ -1,0 +1,116 @@
+"""Closed forms for linear systems with constant coefficients, through the resolvent.
+
+For x' = A x + b, x(t) is the sum of the residues of e^(st)·(sI - A)⁻¹(x₀ + b/s). For
+x[n+1] = A x + b it is the sum of those of s^n·(sI - A)⁻¹(x₀ + b/(s - 1)). This needs the
+eigenvalues, so it is done where the characteristic polynomial has factors of degree 1 or 2.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symmodels.algebra import hurwitz
+from symmodels.algebra.compact import compact
+from symmodels.algebra.evaluation import evaluate
+from symmodels.algebra.polynomials import Poly, Ratio, coefficients, degree, pseudo_remainder
+from symmodels.algebra.ring import Ring
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The time, and the parameter values by which a form (cos or exp) is chosen."""
+
+    time: sp.Symbol
+    discrete: bool
+    likely: dict[sp.Symbol, sp.Expr]
+
+
+def solve_linear(
+    A: sp.Matrix, b: Sequence[sp.Expr], start: Sequence[sp.Expr], clock: Clock
+) -> list[sp.Expr] | None:
+    s, size = sp.Dummy("s"), range(A.rows)
+    ring = Ring([*A, *b, *start], [s])
+    matrix = [[ring.ratio(s * int(i == j) - A[i, j]) for j in size] for i in size]
+    forcing = [ring.ratio(start[i] + b[i] / (s - 1 if clock.discrete else s)) for i in size]
+    determinant = hurwitz.minor(matrix)
+    solution = []
+    for i in size:  # Cramer's rule
+        replaced = [[forcing[r] if j == i else row[j] for j in size] for r, row in enumerate(matrix)]
+        transform = hurwitz.minor(replaced) / determinant
+        modes = []
+        for factor, power in ring.factor(transform.bottom)[1]:
+            if degree(factor, 0) == 1:
+                modes += _real_mode(ring, transform, factor, int(power), clock)
+            elif degree(factor, 0) == 2 and power == 1:
+                modes.append(_paired_mode(ring, transform, factor, clock))
+            elif degree(factor, 0) > 0:
+                return None
+        solution.append(sp.Add(*modes))
+    return solution
+
+
+def _short(ring: Ring, ratio: Ratio, clock: Clock) -> sp.Expr:
+    return compact(ring.factored(ratio), clock.likely)
+
+
+def _real_mode(ring: Ring, transform: Ratio, factor: Poly, order: int, clock: Clock) -> list[sp.Expr]:
+    """The residue at a pole of any order, from the Taylor coefficients of the regular part."""
+    offset, slope = coefficients(factor, 0)
+    pole, t = Ratio.of(-offset, slope), clock.time
+    rate, regular = _short(ring, pole, clock), transform * Ratio.of(factor, slope) ** order
+    terms = []
+    for j in range(order):
+        k = order - 1 - j
+        weight = _short(ring, regular.substitute({0: pole}), clock) / sp.factorial(j)
+        if not clock.discrete:
+            terms.append(sp.Mul(weight, t**k, 1 / sp.factorial(k), sp.exp(rate * t)))
+        elif rate == 0:
+            terms.append(sp.Piecewise((weight, sp.Eq(t, k)), (0, True)))
+        else:
+            choices = sp.Mul(*(t - m for m in range(k)), 1 / sp.factorial(k))
+            terms.append(sp.Mul(weight, choices, rate ** (t - k)))
+        top, bottom = regular.top, regular.bottom
+        regular = Ratio.of(top.derivative(0) * bottom - top * bottom.derivative(0), bottom * bottom)
+    return terms
+
+
+def _paired_mode(ring: Ring, transform: Ratio, factor: Poly, clock: Clock) -> sp.Expr:
+    """The part (p·(s - m) + q)/((s - m)² - d), whose poles are m ± √d."""
+    c, b, a = coefficients(factor, 0)
+    middle = Ratio.of(-b, 2 * a)
+    spread = middle * middle - Ratio.of(c, a)
+
+    def reduced(p: Poly) -> tuple[Ratio, Ratio]:
+        """(u, v) with p = u·(s - m) + v at the poles."""
+        remainder, steps = pseudo_remainder(p, factor, 0)
+        v, u = (Ratio.of(k, a**steps) for k in [*coefficients(remainder, 0), ring.zero][:2])
+        return u, v + u * middle
+
+    (u1, v1), (u2, v2) = reduced(transform.top), reduced(transform.bottom / factor * a)
+    norm = v2 * v2 - u2 * u2 * spread
+    ratios = ((u1 * v2 - v1 * u2) / norm, (v1 * v2 - u1 * u2 * spread) / norm, middle, spread)
+    p, q, m, d = (_short(ring, ratio, clock) for ratio in ratios)
+    t = clock.time
+    positive = {x: sp.Dummy(positive=True) for x in d.free_symbols}
+    value = evaluate(d, clock.likely)
+    if not (d.xreplace(positive).is_negative if value is None else value < 0):
+        root = _root(d, clock)
+        up, down = ((m + r) ** t if clock.discrete else sp.exp((m + r) * t) for r in (root, -root))
+        return (p + q / root) / 2 * up + (p - q / root) / 2 * down
+    omega = _root(_short(ring, -spread, clock), clock)
+    size, angle = sp.exp(m * t), omega * t
+    if clock.discrete:
+        radius = _root(_short(ring, Ratio.of(c, a), clock), clock)
+        size, angle = radius**t, sp.acos(m / radius) * t
+    return size * (p * sp.cos(angle) + q / omega * sp.sin(angle))
+
+
+def _root(expr: sp.Expr, clock: Clock) -> sp.Expr:
+    """A square root, with squared symbols taken out. The solutions are even in it."""
+    if clock.discrete:
+        return sp.sqrt(expr)
+    squares = [f for f in sp.Mul.make_args(expr) if f.is_Pow and f.exp.is_even]
+    return sp.Mul(*(f.base ** (f.exp / 2) for f in squares)) * sp.sqrt(expr / sp.Mul(*squares))

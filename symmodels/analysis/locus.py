@@ -1,0 +1,251 @@
+"""One symbolic equilibrium as a region of states and parameters, in which signs can be proved."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy as sp
+
+from symmodels.algebra.budget import TooLarge
+from symmodels.algebra.compact import Compactor, sign_at
+from symmodels.algebra.inequalities import Relation, Requirement
+from symmodels.algebra.polynomials import Poly, Ratio, coefficients, degree, variables
+from symmodels.algebra.positivity import Sign, evident_sign
+from symmodels.algebra.regions import Chart, Region, Substitution
+from symmodels.algebra.ring import Ring, factored, leaves
+from symmodels.algebra.systems import Solution, on_piece
+from symmodels.analysis import naming
+from symmodels.analysis.system import System
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """A number such as R0, with `symbol**power` rational in the parameters."""
+
+    symbol: sp.Symbol
+    power: int
+    definition: sp.Expr  # of symbol**power
+
+
+class Locus:
+    """A solution in one polynomial ring with its Jacobian, its assumptions and its charts.
+
+    A root that is one of the states is that state's variable. Every other state that is not free
+    has an `image` in terms of the parameters, the free states and the root.
+    """
+
+    def __init__(self, system: System, solution: Solution, thresholds: Sequence[Threshold]) -> None:
+        self.system, self.solution, self.thresholds = system, solution, thresholds
+        pivots = [x for x, value in solution.values.items() if value == solution.root]
+        self.u = naming.symbol("uwzv", system.taken)
+        self.root: sp.Symbol | None = solution.root and (pivots[0] if pivots else self.u)
+        named = {solution.root: self.root} if solution.root else {}
+        self.values = {x: value.xreplace(named) for x, value in solution.values.items()}
+        self.conditions = [condition.xreplace(named) for condition in solution.conditions]
+        self.increments = [on_piece(g, solution.piece) for g in system.increments]
+        self.jacobian = self._jacobian()
+        polynomial = solution.polynomial and solution.polynomial.xreplace(named)
+        exprs = [*self.values.values(), *self.increments, *(self.jacobian or ()), polynomial or sp.S.One]
+        exprs += [c.lhs - c.rhs for c in (*self.conditions, *system.assumptions, *solution.piece)]
+        exprs += [*system.sums, *system.sums.values(), *(t.definition for t in thresholds)]
+        exprs += [f.args[0] for e in exprs for f in e.atoms(sp.log, sp.LambertW)]
+        self.eigenvalue = sp.Dummy("s")
+        first = [self.eigenvalue, *system.states, self.u, *(t.symbol**t.power for t in thresholds)]
+        self.ring = Ring(exprs, first)
+        self.polynomial: Poly | None = polynomial and self.ring.ratio(polynomial).top
+        self.images = {
+            self.ring.index[x]: self.ring.ratio(v) for x, v in self.values.items() if v != x
+        }
+        self.sums = {self.ring.index[k]: self.ring.ratio(v) for k, v in system.sums.items()}
+
+    @cached_property
+    def is_rational(self) -> bool:
+        opaque = (leaf for g in self.increments for leaf in leaves(g) if leaf.args)
+        return not any(leaf.has(*self.system.states) for leaf in opaque)
+
+    def _jacobian(self) -> sp.ImmutableMatrix | None:
+        """On this piece; with exp, log and powers of states already at the equilibrium."""
+        matrix = self.system.jacobian.applyfunc(lambda e: on_piece(e, self.solution.piece))
+        if self.is_rational:
+            return matrix
+        matrix = matrix.xreplace(self.values).applyfunc(self._simplified)
+        undefined = matrix.has(sp.nan, sp.zoo, sp.oo) or any(p.base == 0 for p in matrix.atoms(sp.Pow))
+        return None if undefined else matrix
+
+    def _simplified(self, expr: sp.Expr) -> sp.Expr:
+        def tidy(node: sp.Expr) -> sp.Expr:
+            if node.has(sp.nan, sp.zoo):
+                return node
+            if node.is_Function:
+                node = node.func(factored(node.args[0]), *node.args[1:])
+            if isinstance(node, sp.exp):  # exp(W(z)) = z/W(z)
+                for w in node.atoms(sp.LambertW):
+                    if (k := sp.expand(node.args[0]).coeff(w)).is_Integer and k != 0:
+                        return sp.exp(factored(node.args[0] - k * w)) * (w.args[0] / w) ** k
+            if node.is_Pow and node.base == 0 and self._signed(node.exp).is_positive:
+                return sp.S.Zero
+            if node.is_Pow and not node.exp.is_Integer:  # the base is not negative here
+                base = factored(node.base)
+                if base.is_Pow and not base.exp.is_Integer:
+                    return base.base ** factored(base.exp * node.exp)
+                return base**node.exp
+            return node
+
+        return expr.replace(lambda node: node.is_Pow or isinstance(node, sp.Function), tidy)
+
+    # Signs and facts
+
+    def _signed(self, expr: sp.Expr) -> sp.Expr:
+        signs = self.system.signs
+        return expr.xreplace({s: sp.Dummy(**{signs.get(s, "real"): True}) for s in expr.free_symbols})
+
+    def signs(self, states: dict[sp.Symbol, Sign]) -> list[Sign]:
+        """The sign of each generator; states that are not named in `states` may have any."""
+        thresholds = {t.symbol**t.power for t in self.thresholds}
+
+        def sign(generator: sp.Expr) -> Sign:
+            if generator in self.system.states:
+                return states.get(generator, "real")
+            if generator.is_Pow or generator in thresholds:  # a real power has a positive base
+                return "positive"
+            signed = self._signed(generator)
+            return "positive" if signed.is_positive else "nonnegative" if signed.is_nonnegative else "real"
+
+        return [sign(generator) for generator in self.ring.generators]
+
+    @cached_property
+    def facts(self) -> tuple[Poly, ...]:
+        """The assumptions, and the classical bounds on exp and log."""
+        gaps = [c.gts - c.lts for c in self.system.assumptions if isinstance(c, sp.Gt | sp.Lt | sp.Ge | sp.Le)]
+        for g in self.ring.generators:
+            if isinstance(g, sp.exp) and self._signed(g.args[0]).is_negative:
+                gaps.append(1 - g)
+            elif isinstance(g, sp.exp) and self._signed(g.args[0]).is_positive:
+                gaps.append(g - 1)
+            elif isinstance(g, sp.log) and g.free_symbols and not g.has(*self.system.states):
+                gaps += [g.args[0] - 1 - g, g - 1 + 1 / g.args[0]]
+            elif isinstance(g, sp.LambertW) and len(g.args) == 2:
+                gaps.append(-1 - g)
+        return tuple(r.top * r.bottom for r in map(self.ring.ratio, gaps))
+
+    def requirement(self, ratio: Ratio, relation: Relation = ">", lenient: bool = False) -> Requirement:
+        """A sign condition, with a factor log(c) as c - 1, and a factor W₀(z) as z."""
+        if any(g.args for g in self.ring.generators) and ratio:
+            for factor, power in self.ring.factors(ratio)[1]:
+                g = self.ring.generators[min(variables(factor))]
+                if len(factor) == 1 and isinstance(g, sp.log | sp.LambertW) and len(g.args) == 1:
+                    twin = self.ring.ratio(g.args[0] - 1 if isinstance(g, sp.log) else g.args[0])
+                    ratio = ratio * (twin / Ratio.of(factor)) ** power
+        return Requirement(ratio, relation, lenient)
+
+    # Charts
+
+    def region(self, states: dict[sp.Symbol, Sign], balanced: bool = False) -> Region:
+        """The equilibrium for all allowed parameters, given the signs of some of its states."""
+        signs = self.signs(states)
+        routes: list[tuple[list[Substitution], bool]] = [([], False)]
+        if balanced and self.is_rational:
+            routes.append((self.balance(signs), False))
+        routes.append(([self.images], self.polynomial is None))
+        implied: list[Poly] = []
+        for step in self._parameter_for_root(signs):
+            routes.append(([self.images, self.sums, step], True))
+            implied += [self.ring.context.gen(v) for v in step if signs[v] == "positive"]
+        charts = [Chart(self.ring, signs, steps, exact and not self.sums) for steps, exact in routes]
+        if self.sums:
+            charts += [Chart(self.ring, signs, [*steps, self.sums], exact) for steps, exact in routes]
+        return Region(self.ring, signs, charts, (*self.facts, *implied))
+
+    def parameter_region(self) -> Region:
+        """All allowed parameters, whether or not the equilibrium is real there."""
+        signs = self.signs({x: self.system.signs[x] for x in self.solution.free})
+        charts = [Chart(self.ring, signs, [], not self.sums), Chart(self.ring, signs, [self.sums], True)]
+        return Region(self.ring, signs, charts[: 1 + bool(self.sums)], self.facts)
+
+    def _is_parameter(self, v: int) -> bool:
+        return self.ring.generators[v] in self.system.parameters
+
+    def _parameter_for_root(self, signs: list[Sign]) -> Iterator[Substitution]:
+        """Read the root's equation the other way: as one parameter in terms of the root."""
+        if self.polynomial is None:
+            return
+        p = Ratio.of(self.polynomial).substitute(self.sums).top
+        options = []
+        for v in filter(self._is_parameter, variables(p)):
+            if degree(p, v) == 1:
+                rest, lead = coefficients(p, v)
+                unsure = sum(evident_sign(part, signs) is None for part in (rest, lead))
+                options.append((unsure, len(lead), v, Ratio.of(-rest, lead)))
+        yield from ({v: image} for *_, v, image in sorted(options)[:1])
+
+    def balance(self, signs: list[Sign]) -> list[Substitution]:
+        """Solve each equation, gains = losses, for a variable that then is plainly positive.
+
+        This is the usual step before Routh-Hurwitz by hand: use beta*S = gamma + mu, and so on.
+        """
+        zero = {v: image for v, image in self.images.items() if not image}
+        steps: list[Substitution] = [zero]
+        equations = [self.ring.ratio(g).substitute(zero).top for g in self.increments]
+        try:
+            while options := list(self._balanced(equations, signs)):
+                *_, i, v, image = min(options, key=lambda option: option[:-1])
+                steps.append({v: image})
+                del equations[i]
+                equations = [Ratio.of(p).substitute(steps[-1]).top for p in equations]
+        except TooLarge:
+            pass
+        return steps
+
+    def _balanced(self, equations: list[Poly], signs: list[Sign]) -> Iterator[tuple[int, bool, int, int, int, Ratio]]:
+        in_sums = set().union(*(image.variables() for image in self.sums.values()), self.sums)
+        for i, equation in enumerate(equations):
+            factors = [f for f, _ in self.ring.factor(equation)[1] if not evident_sign(f, signs)]
+            for v in variables(factors[0]) - in_sums if len(factors) == 1 else ():
+                if degree(factors[0], v) == 1 and signs[v] == "positive":
+                    rest, lead = coefficients(factors[0], v)
+                    sides = {evident_sign(rest, signs), evident_sign(lead, signs)}
+                    if sides == {1, -1} and self.ring.generators[v].is_Symbol:
+                        elsewhere = sum(degree(p, v) > 0 for p in equations)
+                        is_parameter = self._is_parameter(v)
+                        yield len(factors[0]), is_parameter, elsewhere, i, v, Ratio.of(-rest, lead)
+
+    # Writing
+
+    def compactor(self, regions: Sequence[Region], point: dict[sp.Symbol, sp.Expr]) -> Compactor:
+        """Turns each difference to be positive on the regions, or else at the given values."""
+        ring, at_values = self.ring, sign_at(self.ring, {**self.system.numbers, **point})
+        plain_signs = self.signs({})
+
+        def likely_sign(p: Poly) -> int | None:
+            for region in regions[:1]:
+                if p in region.facts or -p in region.facts:
+                    return 1 if p in region.facts else -1
+            if variables(p) & {ring.index[t.symbol**t.power] for t in self.thresholds} and len(p) == 2:
+                return 1 if p.leading_coefficient() > 0 else -1
+            return at_values(p)
+
+        written = {a for g in self.increments for a in g.atoms(sp.Add) if a.free_symbols}
+        written = {a for a in written | set(self.system.loss_rates.values()) if not a.has(*self.system.states)}
+        sums = [(image.top, ring.generators[k]) for k, image in self.sums.items()]
+        for expr in sorted(written, key=sp.default_sort_key):
+            if set(leaves(expr)) <= ring.index.keys() and (r := ring.ratio(expr)).bottom.is_one():
+                sums.append((r.top, expr))
+        monic = [(p, e) if p.leading_coefficient() > 0 else (-p, -e) for p, e in sums if len(p) > 1]
+        return Compactor(
+            ring, monic, list(self._rewritings()), likely_sign, lambda p: evident_sign(p, plain_signs)
+        )
+
+    def _rewritings(self) -> Iterator[Substitution]:
+        """For each threshold, one of its parameters in terms of it: beta = R0*gamma/N."""
+        for threshold in self.thresholds:
+            ratio = self.ring.ratio(threshold.definition)
+            name = self.ring.variable(threshold.symbol**threshold.power)
+            equation = ratio.top - name * ratio.bottom
+            linear = [v for v in variables(ratio.top) - variables(ratio.bottom) if degree(equation, v) == 1]
+            spread = {v: sum(degree(i.top, v) > 0 or degree(i.bottom, v) > 0 for i in self.images.values()) for v in linear}
+            by_size = sorted(linear, key=lambda v: (len(coefficients(equation, v)[0]), spread[v], v))
+            for v in by_size[:3]:
+                rest, lead = coefficients(equation, v)
+                yield {v: Ratio.of(-rest, lead)}

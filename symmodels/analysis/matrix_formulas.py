@@ -1,0 +1,118 @@
+"""The quantities of a small matrix model or chain as formulas."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import sympy as sp
+
+from symmodels.algebra import hurwitz
+from symmodels.algebra.compact import compact, length
+from symmodels.algebra.polynomials import Ratio, coefficients
+from symmodels.algebra.ring import Ring, factored
+from symmodels.analysis import naming
+from symmodels.analysis.results import MatrixAnalysis
+from symmodels.analysis.system import System
+
+MAX_SIZE = 12
+_MAX_LENGTH = 200
+
+
+def with_formulas(result: MatrixAnalysis, system: System, births: set[tuple[int, int]] | None) -> MatrixAnalysis:
+    A = sp.Matrix(result.matrix.tolist())
+    found: dict[str, sp.Basic] = {}
+    if result.classes is not None:
+        found = _chain(A, result, system)
+        result = replace(result, steady_if=sp.true)
+    else:
+        lam = naming.symbol(["lambda", "Lambda", "z"], system.taken)
+        found = _growth(A, lam, result, system)
+        result = _steady(result, A, births, system, found)
+    short = {name: expr for name, expr in found.items() if length(expr) <= _MAX_LENGTH}
+    return replace(result, formulas=tuple(short.items()))
+
+
+def _determinant(matrix: sp.Matrix) -> sp.Expr:
+    if not matrix.rows:
+        return sp.S.One
+    ring = Ring(list(matrix))
+    return ring.factored(hurwitz.minor([[ring.ratio(e) for e in row] for row in matrix.tolist()]))
+
+
+def _null_vector(matrix: sp.Matrix, system: System) -> list[sp.Expr] | None:
+    """With first entry 1, from all rows but the first, by Cramer's rule."""
+    rest, column = matrix[1:, 1:], -matrix[1:, 0]
+    if (scale := _determinant(rest)) == 0:
+        return None
+    replaced = (rest[:, :j].row_join(column).row_join(rest[:, j + 1 :]) for j in range(rest.cols))
+    return [sp.S.One, *(compact(_determinant(m) / scale, system.numbers) for m in replaced)]
+
+
+def _growth(A: sp.Matrix, lam: sp.Symbol, result: MatrixAnalysis, system: System) -> dict[str, sp.Basic]:
+    """The characteristic polynomial, and in terms of its dominant root the eigenvectors."""
+    shifted = lam * sp.eye(A.rows) - A
+    ring = Ring(list(shifted), [lam])
+    p = ring.ratio(_determinant(shifted))
+    c = [compact(ring.factored(Ratio.of(k, p.bottom)), system.numbers) for k in coefficients(p.top, 0)]
+    found: dict[str, sp.Basic] = {"characteristic": sp.Add(*(k * lam**i for i, k in enumerate(c)))}
+    if any(e.as_coeff_Mul()[0] < 0 for e in A) or not A.free_symbols:
+        return found
+    c = c[next(i for i, k in enumerate(c) if k != 0) :]
+    if len(c) > 1 and not any(c[1:-1]):
+        found["growth_rate"] = sp.root(-c[0], len(c) - 1)
+    elif len(c) == 3:
+        found["growth_rate"] = -c[1] / 2 + sp.sqrt(c[1] ** 2 - 4 * c[0]) / 2
+    likely = replace(system, given=system.given | {lam: sp.Rational(result.growth_rate or 1)})
+    if result.irreducible or result.stable_distribution and result.stable_distribution[0] > 0:
+        for name, matrix in (("stable_distribution", shifted), ("reproductive_value", shifted.T)):
+            if (result.irreducible or name == "stable_distribution") and (vector := _null_vector(matrix, likely)):
+                found[name] = sp.Tuple(*vector)
+    return found
+
+
+def _steady(
+    result: MatrixAnalysis, A: sp.Matrix, births: set[tuple[int, int]] | None, system: System, found: dict[str, sp.Basic]
+) -> MatrixAnalysis:
+    """A steady state other than zero exists when det(I - A) = 0.
+
+    With births in one row that is R = 1, since det(I - A) = det(I - T)·(1 - R).
+    """
+    identity = sp.eye(A.rows)
+    whole = _determinant(identity - A)
+    T = sp.Matrix(A.rows, A.cols, lambda i, j: 0 if (i, j) in (births or ()) else A[i, j])
+    survival = _determinant(identity - T)
+    if not births or len({i for i, _ in births}) > 1 or survival == 0:
+        return replace(result, steady_if=sp.Eq(compact(sp.numer(whole), system.numbers), 0))
+    fertility = [s for s in system.signs if s in set().union(*(A[p].free_symbols for p in births)) - T.free_symbols]
+    rate = _by_fertility(1 - whole / survival, fertility, system)
+    found["net_reproductive_rate"] = rate
+    result = replace(result, steady_if=sp.Eq(rate, 1))
+    rest = {s: v for s, v in system.given.items() if s in rate.free_symbols and s not in fertility}
+    if rest and fertility and not (filled := rate.xreplace(rest)).has(sp.zoo, sp.nan):
+        result = replace(result, steady_if_fertility=sp.Eq(sp.expand(filled), 1))
+    return result
+
+
+def _by_fertility(rate: sp.Expr, fertility: Sequence[sp.Symbol], system: System) -> sp.Expr:
+    """As a sum over the fertile classes: fertility times the time spent in the class."""
+    rate = factored(rate)
+    weights = [factored(rate.diff(f)) for f in fertility]
+    if any(weight.has(*fertility) for weight in weights):
+        return compact(rate, system.numbers)
+    rest = compact(rate.xreplace(dict.fromkeys(fertility, sp.S.Zero)), system.numbers)
+    return sp.Add(rest, *(f * compact(w, system.numbers) for f, w in zip(fertility, weights, strict=True)))
+
+
+def _chain(A: sp.Matrix, result: MatrixAnalysis, system: System) -> dict[str, sp.Basic]:
+    """Every stationary law, exactly."""
+    laws = []
+    for part in (c for c in result.classes or () if c.closed):
+        places = [system.states.index(x) for x in part.states]
+        block = A.extract(places, places)
+        vector = _null_vector(sp.eye(len(places)) - block, system)
+        if vector is None or any(factored(sum(column) - 1) != 0 for column in block.T.tolist()):
+            return {}
+        law = {i: compact(entry / sum(vector), system.numbers) for i, entry in zip(places, vector, strict=True)}
+        laws.append(sp.Tuple(*(law.get(i, 0) for i in range(A.rows))))
+    return {"stationary": sp.Tuple(*laws)}

@@ -1,0 +1,198 @@
+"""What an analysis finds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import sympy as sp
+
+from symmodels.display import Displayed
+from symmodels.model.symbol_map import SymbolMap
+
+Stability = Literal["stable", "unstable", "undecided"]
+Numbers = tuple[float, ...]
+Table = tuple[Numbers, ...]
+
+
+def written_out(expr: sp.Basic, where: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
+    """The expression without abbreviations. Each of these may use the ones before it."""
+    for name in reversed(list(where)):
+        expr = expr.xreplace({name: where[name]})
+    return expr
+
+
+@dataclass(frozen=True)
+class Point:
+    """An equilibrium at the given values, and what its linearisation says.
+
+    `neutral` counts the eigenvalues (0, or 1 in a map) that only reflect a conserved total or a
+    family of equilibria. They are listed, but stability is judged across them.
+    """
+
+    value: SymbolMap[float]
+    feasible: bool
+    eigenvalues: tuple[complex, ...]
+    stability: Stability
+    type: str
+    neutral: int = 0
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """An equilibrium as a paper would print it, with abbreviations defined in `where`."""
+
+    formula: SymbolMap[sp.Expr] | None = None
+    root_of: SymbolMap[sp.Expr] = field(default_factory=SymbolMap)
+    where: SymbolMap[sp.Expr] = field(default_factory=SymbolMap)
+    feasible_if: sp.Basic | None = None
+    stable_if: sp.Basic | None = None
+    on_level_set: SymbolMap[sp.Expr] | None = None
+
+
+@dataclass(frozen=True)
+class Invasion:
+    """Absent `states` can grow from rarity exactly when this number is above 1."""
+
+    states: tuple[sp.Symbol, ...]
+    formula: sp.Expr
+    value: float | None
+
+
+@dataclass(frozen=True)
+class Equilibrium(Displayed):
+    """One equilibrium, the equilibria given by the roots of one polynomial, or one family.
+
+    `formula`, `root_of`, `feasible_if` and `stable_if` are written out in the model's own
+    symbols; `short` has the same with abbreviations. `stable_if` presupposes `feasible_if`.
+    """
+
+    states: tuple[sp.Symbol, ...]
+    short: Formulas
+    free: tuple[sp.Symbol, ...] = ()
+    points: tuple[Point, ...] = ()
+    positive_roots: tuple[int, ...] = ()  # the counts that Descartes' rule of signs allows
+    criterion: str = ""  # how `stable_if` was obtained
+    invasions: tuple[Invasion, ...] = ()
+    only_at: SymbolMap[sp.Expr] = field(default_factory=SymbolMap)  # values the formula needs
+    discrete: bool = False
+
+    @cached_property
+    def formula(self) -> SymbolMap[sp.Expr] | None:
+        """The value of each state; None if the equilibrium was found only numerically."""
+        return None if self.short.formula is None else self._each(self.short.formula)
+
+    @cached_property
+    def root_of(self) -> SymbolMap[sp.Expr]:
+        """Empty, or `{u: polynomial}`: each real root u gives one equilibrium."""
+        return self._each(self.short.root_of)
+
+    @cached_property
+    def feasible_if(self) -> sp.Basic | None:
+        """When it is real and no non-negative state is negative; None if that is not known."""
+        return self._condition(self.short.feasible_if)
+
+    @cached_property
+    def stable_if(self) -> sp.Basic | None:
+        """When its linearisation is asymptotically stable; None if that is not known."""
+        return self._condition(self.short.stable_if)
+
+    def _each(self, table: SymbolMap[sp.Expr]) -> SymbolMap[sp.Expr]:
+        return SymbolMap((key, written_out(expr, self.short.where)) for key, expr in table.items())
+
+    def _condition(self, condition: sp.Basic | None) -> sp.Basic | None:
+        return None if condition is None else written_out(condition, self.short.where)
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """(p/R0)·∂R0/∂p: the relative change in R0 for a relative change in the parameter p."""
+
+    formula: sp.Expr
+    value: float | None
+
+
+@dataclass(frozen=True)
+class NextGeneration:
+    """R0 as the spectral radius of F·V⁻¹, with everything that went into it.
+
+    F holds the new infections and V the other changes of the `infected` states, linearised at
+    the `disease_free` state. The formulas may use the abbreviations in `where`.
+    """
+
+    infected: tuple[sp.Symbol, ...]
+    disease_free: SymbolMap[sp.Expr]
+    F: sp.ImmutableMatrix
+    V: sp.ImmutableMatrix
+    formula: sp.Expr | None
+    value: float | None
+    where: SymbolMap[sp.Expr]
+    sensitivity: SymbolMap[Sensitivity]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A formula, and its value where the model gives all that it needs."""
+
+    formula: sp.Expr
+    value: float | None
+
+
+@dataclass(frozen=True)
+class Outbreak:
+    """A single epidemic: if `threshold` > 1, `infected` rises to `peak`. `susceptible` ends at `final`."""
+
+    susceptible: sp.Symbol
+    infected: sp.Expr
+    threshold: Quantity
+    peak: Quantity
+    final: Quantity
+    where: SymbolMap[sp.Expr]
+
+
+@dataclass(frozen=True)
+class Balance:
+    """The equation of a total that is not conserved: `symbol` = `total` changes at `rate`."""
+
+    symbol: sp.Symbol
+    total: sp.Expr
+    rate: sp.Expr
+
+
+@dataclass(frozen=True)
+class ChainClass:
+    """States of a Markov chain that can all reach one another."""
+
+    states: tuple[sp.Symbol, ...]
+    closed: bool
+    period: int
+
+
+@dataclass(frozen=True)
+class MatrixAnalysis:
+    """A linear map x[n+1] = A·x[n]. Numbers are at the given values; what does not apply is None.
+
+    `formulas` holds the same quantities by name as sympy objects, where they have a short form.
+    """
+
+    matrix: sp.ImmutableMatrix
+    irreducible: bool
+    period: int
+    growth_rate: float | None = None
+    stable_distribution: Numbers | None = None  # sums to 1
+    reproductive_value: Numbers | None = None  # the first entry that is not zero is 1
+    sensitivity: Table | None = None
+    elasticity: Table | None = None
+    damping_ratio: float | None = None
+    net_reproductive_rate: float | None = None
+    generation_time: float | None = None
+    eigenvalues: tuple[complex, ...] | None = None
+    steady_if: sp.Basic | None = None
+    steady_if_fertility: sp.Basic | None = None  # the same, with the other rates filled in
+    classes: tuple[ChainClass, ...] | None = None
+    stationary: Table | None = None  # one law for each closed class
+    absorption: Table | None = None  # from each state, the chance of ending in each closed class
+    absorption_time: Numbers | None = None  # from each state, the mean steps to a closed class
+    formulas: tuple[tuple[str, sp.Basic], ...] = ()

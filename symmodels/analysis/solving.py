@@ -1,0 +1,108 @@
+"""The equilibria for generic values of the parameters."""
+
+from __future__ import annotations
+
+import random
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sympy as sp
+
+from symmodels.algebra.budget import TooLarge
+from symmodels.algebra.evaluation import evaluate, random_values
+from symmodels.algebra.ring import denominators, leaves
+from symmodels.algebra.systems import Solution, Solutions, solve
+from symmodels.analysis.system import System
+from symmodels.analysis.terms import collected
+
+_SUMS_WORTH_NAMING = 3
+
+
+@dataclass(frozen=True)
+class Solved:
+    """The solutions, and the system in whose symbols they are written."""
+
+    system: System
+    solutions: Solutions
+
+
+def solve_generic(system: System, preferred: tuple[sp.Symbol, ...]) -> Solved:
+    """Solve with rate sums abbreviated if that helps, and exponents at their values if need be."""
+    sums = len(set(system.loss_rates.values()))
+    if sums >= _SUMS_WORTH_NAMING and (solved := _abbreviated(system, preferred)):
+        return solved
+    try:
+        solutions = solve(system.increments, system.states, system.positive, preferred)
+    except TooLarge:
+        if 0 < sums < _SUMS_WORTH_NAMING and (solved := _abbreviated(system, preferred)):
+            return solved
+        raise
+    powers = (power for g in system.increments for power in g.atoms(sp.Pow))
+    exponents = {s for p in powers if p.base.has(*system.states) for s in p.exp.free_symbols}
+    if not solutions.complete and exponents and exponents <= system.given.keys():
+        fixed = {s: value for s, value in system.given.items() if s in exponents}
+        again = solve_generic(system.with_fixed(fixed), preferred)
+        if again.solutions.complete:
+            return again
+    return Solved(system, solutions)
+
+
+def _abbreviated(system: System, preferred: tuple[sp.Symbol, ...]) -> Solved | None:
+    """Solve with k1 = sigma + mu and the like as parameters of their own, as papers do.
+
+    That forgets how they are related. It is accepted only if, at random values, the true system
+    has solutions of the same shapes.
+    """
+    if any(leaf.has(*system.states) for g in system.increments for leaf in leaves(g) if leaf.args):
+        return None
+    short = system.abbreviated()
+    equations, totals = _with_totals(system, short)
+    try:
+        solutions = solve(equations, [*system.states, *totals], short.positive, preferred)
+    except TooLarge:
+        return None
+    found = [replace(s, values={x: s.values[x] for x in system.states}) for s in solutions.found]
+    sample = random_values(system.parameters, random.Random(0))
+    truth = solve([g.xreplace(sample) for g in system.increments], system.states, tidy=False)
+    sample |= {name: total.xreplace(sample) for name, total in short.sums.items()}
+    if not (solutions.complete and truth.complete) or any(s.free for s in (*found, *truth.found)):
+        return None
+    if Counter(_shape(s, sample) for s in found) != Counter(_shape(s, {}) for s in truth.found):
+        return None
+    return Solved(short, Solutions(found))
+
+
+def _with_totals(system: System, short: System) -> tuple[list[sp.Expr], list[sp.Symbol]]:
+    """Make each population that is divided by an unknown N, with its own equation N' = 0.
+
+    N' is summed before the rates are abbreviated, so that the transfers cancel. Together with
+    the other equations it forces N to be the sum, since that sum's last state is lost at a rate
+    that is not zero.
+    """
+    equations, totals = list(short.increments), []
+    by_state = dict(zip(system.states, system.increments, strict=True))
+    divisors = {d for g in system.increments for d in denominators(g) if d.is_Add}
+    for total in sorted(divisors, key=sp.default_sort_key):
+        if not set(total.args) <= by_state.keys():
+            continue
+        rates = collected(sp.Add(*(by_state[x] for x in total.args)), system.states)
+        if not rates.keys() <= {*system.states, sp.S.One}:
+            continue
+        shared = Counter(rates.get(x, sp.S.Zero) for x in total.args)
+        rate = min(shared, key=lambda r: (sp.count_ops(r), -shared[r], sp.default_sort_key(r)))
+        if rate != 0:
+            n = sp.Dummy("N")
+            rest = sum(c * part for part, c in rates.items()) - sum(rate * x for x in total.args)
+            equations = [*(g.xreplace({total: n}) for g in equations), rate * n + sp.expand(rest)]
+            totals.append(n)
+    return equations, totals
+
+
+def _shape(solution: Solution, sample: dict[sp.Symbol, sp.Expr]) -> Any:
+    """The degree of the root, and each state's value where that does not depend on the root."""
+    values = [evaluate(value, sample) for value in solution.values.values()]
+    if solution.polynomial is None:
+        return 1, tuple(None if v is None else sp.Float(v, 40) for v in values)
+    degree = sp.degree(solution.polynomial.xreplace(sample), solution.root)
+    return degree, tuple(value == 0 for value in values)

@@ -1,0 +1,293 @@
+"""When the linearisation at an equilibrium is asymptotically stable, as a condition.
+
+The Jacobian is split into its irreducible blocks. A block with no negative entry off its
+diagonal is judged by its leading minors; any other by Routh-Hurwitz or Jury on each factor of
+its characteristic polynomial. This is done for several ways to write the Jacobian (in the
+parameters alone, or in the equilibrium's own coordinates), and the shortest result is kept.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import sympy as sp
+
+from symmodels.algebra import hurwitz
+from symmodels.algebra.budget import TooLarge
+from symmodels.algebra.compact import Compactor, compact, length
+from symmodels.algebra.inequalities import Inequality, reduce
+from symmodels.algebra.polynomials import Poly, Ratio, coefficients, degree, divides
+from symmodels.algebra.regions import Region, Substitution
+from symmodels.algebra.ring import Ring
+from symmodels.algebra.roots import blocks
+from symmodels.analysis import naming
+from symmodels.analysis.locus import Locus
+
+Matrix = list[list[Ratio]]
+
+_SHORT = 10  # symbols; no other form is tried after a condition this short
+_LONG = 30  # a longer Hurwitz determinant is written through the coefficients
+_UNPRINTABLE = 1_200
+_ALWAYS_EXACT = 4  # states
+_MAX_WORK = 3_000_000  # a bound on the terms of a block's determinant
+_MAX_REDUCED_TERMS = 4_000
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`condition` is None where linearisation cannot decide, or where `why` says it was not tried."""
+
+    condition: sp.Basic | None
+    where: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    criterion: str = ""
+    why: str = ""
+    marginal: bool = False
+
+    @property
+    def length(self) -> int:
+        return 1 if self.condition is None else sum(map(length, [self.condition, *self.where.values()]))
+
+
+_MARGINAL = Verdict(
+    None,
+    why="an eigenvalue lies on the boundary of stability for all values, so linearisation cannot decide",
+    marginal=True,
+)
+
+
+def stability(locus: Locus, regions: list[Region], compactor: Compactor, neutral: int) -> Verdict:
+    """The condition on the regions, leaving out `neutral` eigenvalues at 0 (in a map, at 1)."""
+    gaps = (locus.ring.ratio(c.lhs - c.rhs).substitute(locus.images) for c in locus.solution.piece)
+    if locus.jacobian is None or not all(gaps):
+        return Verdict(None, why="the equations have no derivative there")
+    found: list[tuple[float, Verdict]] = []
+    for in_parameters, matrix in _writings(locus, regions[0]):
+        with contextlib.suppress(TooLarge, ZeroDivisionError):
+            if verdict := _Judge(locus, regions, compactor).verdict(matrix, neutral):
+                found.append((verdict.length * (0.7 if in_parameters else 1), verdict))
+                if verdict.length <= (_SHORT if in_parameters else 1):
+                    break
+    if not neutral and (not found or min(score for score, _ in found) > _UNPRINTABLE / 4):
+        with contextlib.suppress(TooLarge):
+            verdict = _through_entries(locus, compactor)
+            found.append((verdict.length * 1.5, verdict))
+    if found:
+        best = min(found, key=lambda pair: pair[0])[1]
+        if best.length <= _UNPRINTABLE or len(locus.values) <= _ALWAYS_EXACT:
+            return best
+    return Verdict(None, why="it would be too long to read")
+
+
+def _writings(locus: Locus, region: Region) -> Iterator[tuple[bool, Matrix]]:
+    """The Jacobian at the equilibrium in several ways, and whether each is free of states."""
+    ring, states = locus.ring, locus.system.states
+    raw = [[ring.ratio(entry) for entry in row] for row in locus.jacobian.tolist()]  # type: ignore[union-attr]
+    zero = {v: image for v, image in locus.images.items() if not image}
+
+    def after(matrix: Matrix, *steps: Substitution) -> Matrix:
+        for step in steps:
+            matrix = [[entry.substitute(step) for entry in row] for row in matrix]
+        return matrix
+
+    def in_coordinates() -> Matrix:
+        # Where x ≠ 0 and x' = 0, subtracting x'/x changes nothing, and it cancels most of ∂x'/∂x.
+        matrix = after(raw, zero)
+        for i, x in enumerate(states):
+            if locus.values[x] != 0 and x not in locus.solution.free:
+                rate = ring.ratio(locus.increments[i]).substitute(zero) / ring.ratio(x)
+                matrix[i][i] = min(matrix[i][i], matrix[i][i] - rate, key=lambda r: len(r.top))
+        return matrix
+
+    ways = [(locus.root is None, lambda: after(raw, locus.images))]
+    if locus.is_rational and len(zero) < len(locus.images) + bool(locus.root):
+        others = [
+            (False, lambda: after(raw, *locus.balance(list(region.signs)))),
+            (False, in_coordinates),
+        ]
+        small = sum(map(len, locus.images.values())) <= 6 * len(states)
+        ways = [*ways, *others] if small else [*others, *ways]
+    seen: list[Matrix] = []
+    for in_parameters, way in ways:
+        try:
+            matrix = way()
+        except (TooLarge, ZeroDivisionError):
+            continue
+        if matrix not in seen:
+            seen.append(matrix)
+            yield in_parameters, matrix
+
+
+class _Judge:
+    """The condition from one way of writing the Jacobian."""
+
+    def __init__(self, locus: Locus, regions: list[Region], compactor: Compactor) -> None:
+        self.locus, self.regions, self.compactor = locus, regions, compactor
+        self.ring, self.discrete = locus.ring, locus.system.discrete
+        self.s = self.ring.index[locus.eigenvalue]
+        self.quantities: list[Ratio] = []  # all are to be positive
+        self.determinants: list[tuple[Poly, int, Ratio | None]] = []  # polynomial, position, value
+        self.criteria: list[str] = []
+        self.where: dict[sp.Symbol, sp.Expr] = {}
+        self.letters: dict[int, list[sp.Symbol]] = {}
+
+    def verdict(self, matrix: Matrix, neutral: int) -> Verdict | None:
+        """None if this writing hides some of the neutral eigenvalues."""
+        matrix = [[self._or_zero(entry) for entry in row] for row in matrix]
+        on_boundary = 0
+        for block in blocks(len(matrix), matrix):
+            on_boundary += self._judge([[matrix[i][j] for j in block] for i in block])
+        if on_boundary < neutral:
+            return None
+        nonzero = [q for q in self.quantities if not self.regions[0].vanishes(q.top)]
+        cases = reduce([self.locus.requirement(q) for q in nonzero], self.regions)
+        criterion = ", and ".join(dict.fromkeys(self.criteria))
+        if not cases:
+            return Verdict(sp.false, criterion=criterion)
+        if on_boundary > neutral or len(nonzero) < len(self.quantities):
+            return _MARGINAL
+        parts = [self._written(inequality) for inequality in cases[0]]
+        parts += [self._named(p, k) for p, k, value in self.determinants if value is None]
+        condition = sp.And(*parts)
+        return Verdict(condition, dict(naming.needed(self.where, [condition])), criterion)
+
+    def _or_zero(self, entry: Ratio) -> Ratio:
+        p = self.locus.polynomial
+        return Ratio.of(self.ring.zero) if p is not None and divides(p, entry.top) else entry
+
+    def _judge(self, block: Matrix) -> int:
+        """Add the block's quantities, and return how many of its eigenvalues are neutral."""
+        one, s = Ratio.of(self.ring.one), self.ring.context.gen(self.s)
+        if _work(block) > _MAX_WORK:
+            raise TooLarge
+        if len(block) > 1 and self._is_cooperative(block):
+            shifted = [[a - one if self.discrete and i == j else a for j, a in enumerate(row)] for i, row in enumerate(block)]
+            orders = (shifted, [row[::-1] for row in reversed(shifted)])
+            minors = min((list(hurwitz.leading_minors(m)) for m in orders), key=lambda ms: sum(map(len, ms)))
+            if not any(self.regions[0].vanishes(minor.top) for minor in minors):
+                self.quantities += minors
+                self.criteria.append("the leading minors of a block with no negative coupling")
+                return 0
+        neutral, origin = 0, s - 1 if self.discrete else s
+        for factor, power in self.ring.factor(hurwitz.characteristic(block, s).top)[1]:
+            while self.locus.polynomial is not None and degree(factor, self.s) > 0:
+                quotient, remainder = divmod(factor, origin)
+                if not divides(self.locus.polynomial, remainder):
+                    break
+                factor, neutral = quotient, neutral + int(power)
+            if factor == origin:
+                neutral += int(power)
+            elif degree(factor, self.s) > 0:
+                self._add_criterion(factor)
+        return neutral
+
+    def _is_cooperative(self, block: Matrix) -> bool:
+        couplings = (a for i, row in enumerate(block) for j, a in enumerate(row) if a and (i != j or self.discrete))
+        return all(
+            (top := region.sign(a.top, strict=False)) and top == region.sign(a.bottom, strict=False)
+            for a in couplings
+            for region in self.regions
+        )
+
+    def _add_criterion(self, p: Poly) -> None:
+        n = degree(p, self.s)
+        name = "the Jury conditions" if self.discrete else "the Routh-Hurwitz conditions"
+        self.criteria.append("eigenvalues in closed form" if n == 1 else name)
+        count = len(_generic_criterion(_letters("a", n), self.discrete))
+        values: list[Ratio | None] = []
+        with contextlib.suppress(TooLarge):
+            values.extend(hurwitz.criterion(p, self.s, self.discrete))
+        values += [None] * (count - len(values))
+        for k, value in enumerate(values):
+            if value is not None and len(value) > _MAX_REDUCED_TERMS:
+                value = None
+            if value is not None:
+                self.quantities.append(value)
+            if n > 1:
+                self.determinants.append((p, k, value))
+
+    def _written(self, inequality: Inequality) -> sp.Basic:
+        """As it is, or through the coefficients of the characteristic polynomial if that is shorter."""
+        direct = None
+        with contextlib.suppress(TooLarge):
+            direct = self.compactor.condition([[inequality]], self.locus.system.states)
+        if direct is not None and length(direct) <= _LONG:
+            return direct
+        for p, k, value in self.determinants:
+            if value is not None and divides(inequality.product, value.top * value.bottom):
+                named = self._named(p, k)
+                total = sum(map(length, [named, *naming.needed(self.where, [named]).values()]))
+                is_same = self._only_this(inequality, value)
+                if is_same and (direct is None or total < 1.3 * length(direct)):
+                    return named
+        if direct is None:
+            raise TooLarge
+        return direct
+
+    def _only_this(self, inequality: Inequality, value: Ratio) -> bool:
+        """Whether the inequality came from this quantity, so that `value > 0` implies it."""
+        cases = reduce([self.locus.requirement(value)], self.regions)
+        return len(cases) == 1 and any(i.product == inequality.product for i in cases[0])
+
+    def _named(self, p: Poly, k: int) -> sp.Basic:
+        *lower, lead = coefficients(p, self.s)
+        if id(p) not in self.letters:
+            taken = {*self.locus.system.taken, *(name.name for name in self.where)}
+            self.letters[id(p)] = names = _letters(naming.stem("abhg", taken), len(lower))
+            for name, c in zip(names, reversed(lower), strict=True):
+                self.where[name] = self.compactor.expression(Ratio.of(c, lead))
+        return _generic_criterion(self.letters[id(p)], self.discrete)[k]
+
+
+def _work(block: Matrix) -> float:
+    work = 1.0
+    for row in block:
+        denominators = {str(entry.bottom): len(entry.bottom) for entry in row}
+        work *= (1 + sum(len(entry.top) for entry in row) ** 0.75) * max(denominators.values()) ** 0.5
+    return work
+
+
+def _letters(stem: str, count: int) -> list[sp.Symbol]:
+    return [sp.Symbol(f"{stem}{k}") for k in range(1, count + 1)]
+
+
+def _generic_criterion(a: Sequence[sp.Symbol], discrete: bool) -> list[sp.Basic]:
+    """The criterion for s^n + a[0] s^(n-1) + … + a[n-1], as comparisons."""
+    s = sp.Dummy("s")
+    ring = Ring([], [s, *a])
+    p = ring.ratio(s ** len(a) + sum(c * s**k for k, c in enumerate(reversed(a)))).top
+    inequalities = (Inequality((q.top / abs(ring.factor(q.top)[0]),)) for q in hurwitz.criterion(p, 0, discrete))
+    return [Compactor(ring).condition([[inequality]]) for inequality in inequalities]
+
+
+def _through_entries(locus: Locus, compactor: Compactor) -> Verdict:
+    """The criterion with a name for each entry of the Jacobian. Nothing is simplified."""
+    ring, discrete = locus.ring, locus.system.discrete
+    zero = {v: image for v, image in locus.images.items() if not image}
+    matrix = [[ring.ratio(e).substitute(zero) for e in row] for row in locus.jacobian.tolist()]  # type: ignore[union-attr]
+    letter, taken = naming.stem("JMGH", locus.system.taken), set(locus.system.taken)
+    where: dict[sp.Symbol, sp.Expr] = {}
+    parts = []
+
+    def entry(i: int, j: int) -> sp.Expr:
+        expr = compactor.expression(matrix[i][j])
+        if length(expr) <= 1:
+            return expr
+        name = sp.Symbol(f"{letter}{i + 1}{'_' * (len(matrix) > 9)}{j + 1}")
+        where[name] = expr
+        return name
+
+    for block in blocks(len(matrix), matrix):
+        if len(block) > 6:
+            raise TooLarge
+        named = [[entry(i, j) for j in block] for i in block]
+        small = Ring([e for row in named for e in row], [locus.eigenvalue])
+        p = hurwitz.characteristic([[small.ratio(e) for e in row] for row in named], small.context.gen(0))
+        letters = _letters(naming.stem("abhgdfpqv", taken), len(block))
+        taken |= {name.name for name in letters}
+        for name, c in zip(letters, reversed(coefficients(p.top, 0)[:-1]), strict=True):
+            where[name] = compact(small.factored(Ratio.of(c, p.bottom)))
+        parts += _generic_criterion(letters, discrete)
+    name = "the Jury conditions" if discrete else "the Routh-Hurwitz conditions"
+    return Verdict(sp.And(*parts), where, name)

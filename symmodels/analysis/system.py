@@ -1,0 +1,130 @@
+"""A model's equilibrium equations, with what is assumed of their symbols."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import sympy as sp
+
+from symmodels.algebra.evaluation import evaluate, holds, precise
+from symmodels.algebra.positivity import Sign
+from symmodels.analysis import naming
+from symmodels.analysis.terms import terms
+from symmodels.model.calculus import in_pieces, jacobian
+from symmodels.model.definition import Model
+
+
+@dataclass(frozen=True)
+class System:
+    """At an equilibrium all `increments` are zero: dx/dt, or x[n+1] - x[n] if `discrete`."""
+
+    states: tuple[sp.Symbol, ...]
+    increments: tuple[sp.Expr, ...]
+    discrete: bool
+    signs: dict[sp.Symbol, Sign]
+    assumptions: tuple[sp.Basic, ...]
+    given: dict[sp.Symbol, sp.Expr]  # the values of parameters, and of X_0 for each state X
+    starts: dict[sp.Symbol, sp.Symbol]  # X_0, by state
+    taken: frozenset[str]
+    sums: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)  # k1 = sigma + mu
+    fixed: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)  # parameters now numbers
+
+    @staticmethod
+    def of(model: Model) -> System:
+        discrete = model.kind == "map"
+        starts = {state: model.initial_symbol(state) for state in model.states}
+        given = {starts[x]: value for x, value in model.start.items() if value.is_number}
+        given |= model.values
+        conditions = (c for a in model.assumptions for c in sp.And.make_args(model.expand(a)))
+        usable = (c for c in conditions if c.is_Relational and not c.has(*model.states))
+        return System(
+            states=model.states,
+            increments=tuple(
+                in_pieces(f - x if discrete else f)
+                for x, f in zip(model.states, model.rhs, strict=True)
+            ),
+            discrete=discrete,
+            signs={start: model.signs[x] for x, start in starts.items()} | dict(model.signs),
+            assumptions=tuple(c for c in usable if holds(c, given) is not False),
+            given=given,
+            starts=starts,
+            taken=model.taken_names | {start.name for start in starts.values()},
+        )
+
+    @cached_property
+    def parameters(self) -> set[sp.Symbol]:
+        """The parameters in the equations, those inside `sums` included."""
+        exprs = (*self.increments, *self.sums.values())
+        return set().union(*(e.free_symbols for e in exprs)) - {*self.states, *self.sums}
+
+    @cached_property
+    def positive(self) -> set[sp.Symbol]:
+        return {symbol for symbol, sign in self.signs.items() if sign == "positive"}
+
+    @cached_property
+    def numbers(self) -> dict[sp.Symbol, sp.Expr]:
+        """`given`, ready for `evaluate`, with the values of the `sums`."""
+        known = {symbol: precise(value) for symbol, value in self.given.items()}
+        sums = {name: evaluate(expr, known) for name, expr in self.sums.items()}
+        return known | {name: value for name, value in sums.items() if value is not None}
+
+    @property
+    def has_values(self) -> bool:
+        return self.parameters <= self.given.keys()
+
+    @cached_property
+    def jacobian(self) -> sp.ImmutableMatrix:
+        """Of the right-hand side: for a map, of x[n+1] and not of the increment."""
+        pairs = zip(self.states, self.increments, strict=True)
+        return jacobian([g + x if self.discrete else g for x, g in pairs], self.states)
+
+    def value(self, expr: sp.Expr) -> float | None:
+        number = evaluate(expr, self.numbers)
+        return None if number is None else float(number)
+
+    def with_fixed(self, values: Mapping[sp.Symbol, sp.Expr]) -> System:
+        """The system with these parameters replaced by numbers."""
+        return replace(
+            self,
+            increments=tuple(g.xreplace(values) for g in self.increments),
+            assumptions=tuple(c for a in self.assumptions if (c := a.xreplace(values)).is_Relational),
+            fixed={**self.fixed, **values},
+        )
+
+    @cached_property
+    def loss_rates(self) -> dict[sp.Symbol, sp.Expr]:
+        """For each state that is lost in several ways at constant rates, the sum of the rates."""
+        rates = {}
+        for x, increment in zip(self.states, self.increments, strict=True):
+            losses = [t for t in terms(increment, self.states) if t.part == x and t.is_loss]
+            total = -sp.Add(*(term.coefficient for term in losses))
+            addends = sp.Add.make_args(sp.expand(total))
+            if len(addends) > 1 and all(a.as_coeff_Mul()[0] > 0 for a in addends):
+                signs = {self.signs.get(s) for s in total.free_symbols}
+                if "real" not in signs and any(a.free_symbols <= self.positive for a in addends):
+                    rates[x] = total
+        return {} if self.discrete else rates
+
+    def abbreviated(self) -> System:
+        """The system with a name k1, k2, … for each of the `loss_rates`."""
+        letter = naming.stem("kqwh", self.taken)
+        distinct = dict.fromkeys(self.loss_rates.values())
+        names = {total: sp.Symbol(f"{letter}{i}") for i, total in enumerate(distinct, 1)}
+        increments = list(self.increments)
+        for i, x in enumerate(self.states):
+            if x in self.loss_rates:
+                kept = (t for t in terms(increments[i], self.states) if t.part != x or not t.is_loss)
+                increments[i] = sp.Add(*(t.expr for t in kept)) - names[self.loss_rates[x]] * x
+        return replace(
+            self,
+            increments=tuple(increments),
+            signs=self.signs | dict.fromkeys(names.values(), "positive"),
+            sums={name: total for total, name in names.items()},
+            taken=self.taken | {name.name for name in names.values()},
+        )
+
+    def written_out(self) -> System:
+        """The inverse of `abbreviated`."""
+        return replace(self, increments=tuple(g.xreplace(self.sums) for g in self.increments), sums={})

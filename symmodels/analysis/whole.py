@@ -1,0 +1,269 @@
+"""`analyze`: the parts of an analysis, each worked out when it is first asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import sympy as sp
+
+from symmodels.algebra.budget import Budget, Unfinished
+from symmodels.algebra.evaluation import holds
+from symmodels.analysis import invariants
+from symmodels.analysis.closed_forms import ClosedForm, closed_form
+from symmodels.analysis.equilibria import Findings, assemble, points_at_values
+from symmodels.analysis.outbreak import outbreak
+from symmodels.analysis.reproduction import Reproduction, infected_states, reproduction
+from symmodels.analysis.results import (
+    Balance,
+    Equilibrium,
+    MatrixAnalysis,
+    NextGeneration,
+    Outbreak,
+    written_out,
+)
+from symmodels.analysis.scaling import Scaling, scaling
+from symmodels.analysis.solving import Solved, solve_generic
+from symmodels.analysis.system import System
+from symmodels.display import Displayed
+from symmodels.errors import InputError
+from symmodels.formats.formulas import formula as text
+from symmodels.model.definition import Model, require_model
+from symmodels.model.symbol_map import SymbolMap
+
+T = TypeVar("T")
+
+DEFAULT_BUDGET = 20.0
+_PARTS = ("conserved", "equilibria", "next_generation", "matrix", "outbreak", "balances", "closed_form", "scaling")
+
+
+def analyze(model: Model, *, budget: float = DEFAULT_BUDGET) -> Analysis:
+    """The formulas of a model. All parts together get `budget` seconds of symbolic work."""
+    require_model(model)
+    if not isinstance(budget, int | float) or not budget > 0:
+        raise InputError(f"the budget is {budget}. Give a positive number of seconds.")
+    return Analysis(model, float(budget))
+
+
+def equilibria(model: Model, *, budget: float = DEFAULT_BUDGET) -> tuple[Equilibrium, ...]:
+    """`analyze(model).equilibria`, with a warning if some may be missing."""
+    import warnings
+
+    from symmodels.errors import SymmodelsWarning
+
+    analysis = analyze(model, budget=budget)
+    if not analysis.complete:
+        reasons = " ".join(analysis._findings.notes)
+        warnings.warn(f"the list of equilibria is not known to be complete. {reasons}", SymmodelsWarning, stacklevel=2)
+    return analysis.equilibria
+
+
+@dataclass(frozen=True)
+class Analysis(Displayed):
+    """What can be derived from a model. A part that does not apply is None or empty.
+
+    Formulas are sympy objects in the model's own symbols, where X_0 is the initial value of X.
+    `notes` says what was left undone, and why.
+    """
+
+    model: Model
+    budget: float = DEFAULT_BUDGET
+    _notes: dict[str, list[str]] = field(default_factory=dict, repr=False, compare=False)
+
+    @cached_property
+    def jacobian(self) -> sp.ImmutableMatrix:
+        """The derivative of the right-hand side with respect to the states."""
+        return self._own(self._plain.jacobian)
+
+    @cached_property
+    def assumptions(self) -> tuple[sp.Basic, ...]:
+        """What the conditions take for granted, beyond the signs in `model.signs`."""
+        return self._own(self._system.assumptions)
+
+    @cached_property
+    def equilibria(self) -> tuple[Equilibrium, ...]:
+        """Every equilibrium, feasible or not, with its conditions and its points."""
+        return self._own(self._findings.equilibria)
+
+    @property
+    def complete(self) -> bool:
+        """True only when it is established that no equilibrium is missing."""
+        return self._findings.complete
+
+    @property
+    def is_autonomous(self) -> bool:
+        """False if the equations depend on time, so that equilibria do not apply."""
+        return not any(f.has(self._plain.time) for f in self._plain.rhs)
+
+    @cached_property
+    def r0(self) -> sp.Expr | None:
+        """The basic reproduction number; `next_generation` has its value and its derivation."""
+        found = self.next_generation
+        return None if found is None or found.formula is None else written_out(found.formula, found.where)
+
+    @cached_property
+    def next_generation(self) -> NextGeneration | None:
+        """F, V, the disease-free state, and the value and sensitivities of R0."""
+        return self._own(self._reproduction.result)
+
+    @cached_property
+    def conserved(self) -> tuple[sp.Expr, ...]:
+        """The linear totals, and then the first integrals with logarithms."""
+        if self._plain.kind != "sde":
+            return self._own((*self._totals, *self._integrals))
+        model = self._plain
+        rates = model.diffusion * sp.Matrix(list(model.noise)) + sp.Matrix(model.rhs)
+        varying = [model.time, *model.noise]
+        found = self._run("conserved", "Conserved totals", invariants.linear_totals, list(rates), model.states, varying)
+        return self._own(tuple(found or ()))
+
+    @cached_property
+    def balances(self) -> tuple[Balance, ...]:
+        """The equations of totals that are not conserved, such as N' = Lambda - mu*N."""
+        if self._plain.kind != "ode":
+            return ()
+        definitions = {n: self._plain.expand(n) for n in self._plain.definitions}
+        found = self._run("balances", "The equations of totals", invariants.balances, self._system, definitions)
+        return self._own(tuple(found or ()))
+
+    @cached_property
+    def outbreak(self) -> Outbreak | None:
+        """The peak and the final size of a single epidemic."""
+        if not (self._integrals and self._infected) or self._plain.events or self._plain.kind != "ode":
+            return None
+        return self._own(self._run("outbreak", "The peak and final size", outbreak, self._system, self._infected, self._totals))
+
+    @cached_property
+    def closed_form(self) -> ClosedForm | None:
+        """`solution` with its abbreviations."""
+        found = self._run("closed_form", "A closed form", closed_form, self._plain, self._system, self._totals, share=0.15)
+        if found and found.only_at:
+            self._note("closed_form", "The closed form is for the given values: the general one fails there.")
+        return self._own(found)
+
+    @cached_property
+    def solution(self) -> SymbolMap[sp.Expr] | None:
+        """Each state as a function of time."""
+        found = self.closed_form
+        return found and SymbolMap((x, written_out(f, found.where)) for x, f in found.formulas.items())
+
+    @cached_property
+    def matrix(self) -> MatrixAnalysis | None:
+        """For a linear map: its growth rate and distributions; for a Markov chain, its laws."""
+        if self._plain.kind != "map":
+            return None
+        from symmodels.analysis.linear_maps import analyze_matrix
+
+        found, notes = analyze_matrix(self._plain, lambda: self._system, self._clock)
+        self._note("matrix", *notes)
+        return self._own(found)
+
+    @cached_property
+    def scaling(self) -> Scaling | None:
+        """The model with as many parameters as possible scaled away."""
+        return self._own(self._run("scaling", "The scaled form", scaling, self._plain, self._system, self._totals))
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What was left undone and why, and what needs a look. Asking works out every part."""
+        for part in _PARTS:
+            getattr(self, part)
+        notes = [*self._general_notes(), *self._findings.notes, *self._reproduction.notes]
+        notes += [note for part in _PARTS for note in self._notes.get(part, [])]
+        return tuple(dict.fromkeys([*notes, *self._backward_note()]))
+
+    def __repr__(self) -> str:
+        return f"<Analysis of {self.model!r}>"
+
+    # The work, all in plain symbols
+
+    @cached_property
+    def _plain(self) -> Model:
+        return self.model.plain
+
+    def _own(self, result: Any) -> Any:
+        return self.model.restore(result)
+
+    @cached_property
+    def _system(self) -> System:
+        return System.of(self._plain)
+
+    @cached_property
+    def _clock(self) -> Budget:
+        return Budget(self.budget)
+
+    def _note(self, part: str, *notes: str) -> None:
+        self._notes.setdefault(part, []).extend(notes)
+
+    def _run(self, part: str, subject: str, function: Callable[..., T], *args: Any, share: float = 0.25) -> T | None:
+        result = self._clock.run(function, *args, share=share)
+        if isinstance(result, Unfinished):
+            self._note(part, f"{subject} could not be worked out, because {result.reason}.")
+            return None
+        return result
+
+    @cached_property
+    def _totals(self) -> list[sp.Expr]:
+        system, time = self._system, [self._plain.time]
+        return self._run("conserved", "Conserved totals", invariants.linear_totals, system.increments, system.states, time) or []
+
+    @cached_property
+    def _integrals(self) -> list[sp.Expr]:
+        if not self.is_autonomous or self._system.discrete:
+            return []
+        return self._run("conserved", "First integrals", invariants.logarithmic_integrals, self._system, self._totals) or []
+
+    @cached_property
+    def _infected(self) -> tuple[sp.Symbol, ...]:
+        if not self.is_autonomous:
+            return ()
+        found = self._run("next_generation", "R0", infected_states, self._system, self._plain.infected)
+        states, note = found or ((), "")
+        self._note("next_generation", *filter(None, [note]))
+        return states
+
+    @cached_property
+    def _solved(self) -> Solved | Unfinished:
+        return self._clock.run(solve_generic, self._system, self._infected, share=0.4)
+
+    @cached_property
+    def _reproduction(self) -> Reproduction:
+        if not self._infected:
+            return Reproduction()
+        system = self._solved.system if isinstance(self._solved, Solved) else self._system
+        return self._run("next_generation", "R0", reproduction, system, self._infected, self._totals) or Reproduction()
+
+    @cached_property
+    def _findings(self) -> Findings:
+        if not self.is_autonomous:
+            return Findings(notes=(f"The model depends on {self._plain.time}, so equilibria do not apply.",))
+        at_values, notes = points_at_values(self._system, self._totals, self._clock)
+        has_integral = bool(self._integrals)
+        found = assemble(self._system, self._solved, at_values, self._reproduction, self._totals, has_integral, self._clock)
+        return replace(found, notes=(*notes, *found.notes))
+
+    def _general_notes(self) -> list[str]:
+        model, system = self._plain, self._system
+        notes = list(model.doubts().values())
+        for assumption in model.assumptions:
+            if holds(model.expand(assumption), system.given) is False:
+                notes.append(f"The given values break the assumption {text(assumption)}, so it was not used.")
+        if model.kind == "sde":
+            notes.append("Equilibria and stability are those of the drift, without the noise.")
+        if model.events:
+            notes.append("The analysis is of the equations between events, at the starting values.")
+        missing = [s.name for s in model.parameters if s in system.parameters - system.given.keys()]
+        if missing and self.is_autonomous:
+            notes.append(f"There are no numbers, because {', '.join(missing)} {'has' if len(missing) == 1 else 'have'} no value.")
+        return notes
+
+    def _backward_note(self) -> list[str]:
+        found = self._reproduction.result
+        if found is None or found.value is None or found.value >= 1:
+            return []
+        points = (p for e in self._findings.equilibria for p in e.points if p.feasible)
+        if any(any(p.value[x] > 0 for x in found.infected) for p in points):
+            return ["A feasible endemic state exists although R0 < 1 (a backward bifurcation): bringing R0 below 1 need not end the infection."]
+        return []
