@@ -17,10 +17,11 @@ from symmodels.algebra.inequalities import Case, Inequality
 from symmodels.algebra.polynomials import Memo, Poly, Ratio, coefficients, degree, variables
 from symmodels.algebra.ring import Ring, to_flint
 
-MAX_PRINTED_TERMS = 1_500
+MAX_PRINTED_TERMS = 400
 # A rewriting must save this many symbols: k*lambda < mu is better left than made R0 < 1.
 _WORTHWHILE = 2
-_MAX_TERMS_TO_SEPARATE = 300
+_MAX_TERMS_TO_SEPARATE = 120
+_TERMS_FOR_A_FULL_SEARCH = 24
 
 
 def length(expr: sp.Basic) -> int:
@@ -45,7 +46,13 @@ def scaled(coefficient: sp.Expr, part: sp.Expr) -> sp.Expr:
 
 
 def _expanded_length(p: Poly) -> int:
-    return sum(max(1, sum(k > 0 for k in powers)) for powers in p.monoms())
+    return sum(max(1, len(powers) - powers.count(0)) for powers in p.monoms())
+
+
+def _rank(p: Poly) -> float:
+    """A quick guess at how long the polynomial will be once it is factored."""
+    rest = p / p.term_content()
+    return len(rest) * len(variables(rest)) ** 1.5
 
 
 class Compactor:
@@ -67,6 +74,7 @@ class Compactor:
         self.ring, self.sums, self.rewritings = ring, list(sums), list(rewritings)
         self.likely_sign, self.known_sign = likely_sign, known_sign
         self._parts: Memo[list[Poly]] = Memo(self._best_parts)
+        self._estimate: Memo[int] = Memo(self._unsplit_length)
         self._length: Memo[int] = Memo(self._irreducible_length)
 
     def expression(self, ratio: Ratio) -> sp.Expr:
@@ -129,7 +137,7 @@ class Compactor:
         measure = self._estimate if estimate else self._length
         return max(1, sum(measure(f) for f, _ in factors) + (abs(constant) != 1))
 
-    def _estimate(self, p: Poly) -> int:
+    def _unsplit_length(self, p: Poly) -> int:
         name = self._named(p)
         return _expanded_length(p) if name is None else length(name)
 
@@ -148,6 +156,8 @@ class Compactor:
             return sum(self._ratio_length(Ratio.of(part), estimate) for part in parts)
 
         cuts = [cut for cut in self._cuts(p) if len(cut) > 1]
+        if len(p) > _TERMS_FOR_A_FULL_SEARCH:
+            cuts = sorted(cuts, key=lambda parts: sum(map(_rank, parts)))[:4]
         promising = sorted(cuts, key=lambda parts: total(parts, True))[: 3 if len(p) <= 16 else 1]
         best = min(promising, key=lambda parts: total(parts, False), default=[])
         return best if best and total(best, False) < _expanded_length(p) else []

@@ -11,9 +11,11 @@ Jury's conditions: for n = 2 they are p(1) > 0, p(-1) > 0 and 1 - a2 > 0.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 
-from symmodels.algebra.polynomials import Poly, Ratio, cleared, coefficients, determinant, times
+from symmodels.algebra.budget import TooLarge
+from symmodels.algebra.polynomials import MAX_TERMS, Poly, Ratio, cleared, coefficients, determinant, times
 
 
 def minor(matrix: Sequence[Sequence[Ratio]]) -> Ratio:
@@ -34,7 +36,7 @@ def characteristic(matrix: Sequence[Sequence[Ratio]], s: Poly) -> Ratio:
     return minor([[shift - a if i == j else -a for j, a in enumerate(row)] for i, row in enumerate(matrix)])
 
 
-def criterion(p: Poly, s: int, discrete: bool) -> Iterator[Ratio]:
+def criterion(p: Poly, s: int, discrete: bool, max_terms: int = MAX_TERMS) -> Iterator[Ratio]:
     """Quantities that are all positive exactly when all roots of p in variable `s` are stable."""
     *_, lead = a = coefficients(p, s)
     n, zero = len(a) - 1, lead * 0
@@ -47,6 +49,8 @@ def criterion(p: Poly, s: int, discrete: bool) -> Iterator[Ratio]:
     for k in sorted({n, *range(1, n, 2)}):
         yield Ratio.of(a[k], lead)
     for size in reversed(range(n - 1, 1, -2)):
+        if math.prod(len(c) for c in a[1 : size + 1]) > 25 * max_terms:  # the diagonal's product
+            raise TooLarge
         rows = [
             [a[k] if 0 <= (k := 2 * j - i + 1) <= n else zero for j in range(size)]
             for i in range(size)

@@ -161,7 +161,7 @@ class Memo(Generic[V]):
         self._known: dict[Any, list[tuple[Poly, V]]] = {}
 
     def __call__(self, p: Poly) -> V:
-        bucket = self._known.setdefault((len(p), p.degrees()), [])
+        bucket = self._known.setdefault((len(p), p.total_degree(), p.degrees()), [])
         for other, result in bucket:
             if other == p:
                 return result

@@ -12,22 +12,33 @@ with ε > 0, after which the coefficients are looked at again. A failed search p
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Literal
+from dataclasses import dataclass
+from typing import Any, Literal
 
 from symmodels.algebra.budget import TooLarge
-from symmodels.algebra.polynomials import Poly, cleared, coefficients, degree, variables
+from symmodels.algebra.polynomials import Poly, cleared, coefficients, degree, divides, variables
 from symmodels.algebra.ring import Ring
 
 Sign = Literal["positive", "nonnegative", "real"]
 
 _MAX_DEPTH = 3
-_MAX_TRIES = 150
-_MAX_EFFORT = 150_000  # terms produced in one search
+_MAX_TERMS_TO_FACTOR = 80
+# Effort is counted in terms handled, so that results do not depend on the machine's speed.
+_EFFORT_OF_A_TRY = 150
+_EFFORT_OF_A_SEARCH = 25_000
+
+
+@dataclass
+class Allowance:
+    """The effort that a group of searches may still spend."""
+
+    left: float = 250_000
 
 
 def evident_sign(p: Poly, signs: Sequence[Sign], strict: bool = True) -> int | None:
     """±1 if all terms have that sign; unless `strict`, they may all be zero together."""
-    if len({c > 0 for c in p.coeffs()}) != 1:
+    numbers = p.coeffs()
+    if not numbers or (min(numbers) < 0 if numbers[0] > 0 else max(numbers) > 0):
         return None
     present = variables(p)
     real = [i for i in present if signs[i] == "real"]
@@ -38,25 +49,27 @@ def evident_sign(p: Poly, signs: Sequence[Sign], strict: bool = True) -> int | N
     return 1 if p.leading_coefficient() > 0 else -1
 
 
-def proved_sign(p: Poly, facts: Sequence[Poly], signs: Sequence[Sign], ring: Ring) -> int | None:
+def proved_sign(
+    p: Poly, facts: Sequence[Poly], signs: Sequence[Sign], ring: Ring, allowance: Allowance
+) -> int | None:
     """±1 if p provably has that sign wherever all the facts are positive."""
-    search = _Search(ring)
-    for depth in range(min(len(facts), _MAX_DEPTH) + 1):
-        if sign := search.sign(p, list(facts), list(signs), depth):
-            return sign
-    return None
+    search = _Search(ring, min(_EFFORT_OF_A_SEARCH, allowance.left / 3))
+    found = (search.sign(p, list(facts), list(signs), d) for d in range(min(len(facts), _MAX_DEPTH) + 1))
+    sign = next(filter(None, found), None)
+    allowance.left -= search.effort
+    return sign
 
 
 class _Search:
-    def __init__(self, ring: Ring) -> None:
-        self.ring, self.tries, self.effort = ring, 0, 0
+    def __init__(self, ring: Ring, limit: float) -> None:
+        self.ring, self.limit, self.effort = ring, limit, 0
 
     def sign(self, p: Poly, facts: list[Poly], signs: list[Sign], depth: int) -> int | None:
         if p.is_zero():
             return None
         if evident := evident_sign(p, signs):
             return evident
-        constant, factors = self.ring.factor(p)
+        constant, factors = _cheaply_factored(p, self.ring, facts)
         result = 1 if constant > 0 else -1
         for factor, power in factors:
             if not (sign := self._factor_sign(factor, facts, signs, depth)):
@@ -75,8 +88,8 @@ class _Search:
         if depth == 0:
             return None
         for fact, v in self._choices(p, facts):
-            if self.tries > _MAX_TRIES or self.effort > _MAX_EFFORT:
-                break
+            if self.effort + len(p) * len(fact) ** min(degree(p, v), 3) > self.limit:
+                continue
             others = [other for other in facts if other is not fact]
             try:
                 changed = self._change_variable([p, *others], fact, v, others, signs)
@@ -84,8 +97,9 @@ class _Search:
                 continue
             if changed:
                 (image, *new_facts), new_signs = changed
-                self.tries, self.effort = self.tries + 1, self.effort + len(image)
-                new_facts = [f for f in (self._core(f, new_signs) for f in new_facts) if f]
+                self.effort += _EFFORT_OF_A_TRY + len(image) + 10 * sum(map(len, new_facts))
+                cores = (core(f, new_signs, self.ring) for f in new_facts if len(f) < 300)
+                new_facts = [f for f in cores if f is not None]
                 if sign := self.sign(image, new_facts, new_signs, depth - 1):
                     return sign
         return None
@@ -115,19 +129,28 @@ class _Search:
             signs = [*signs[:v], "positive", *signs[v + 1 :]]
         return [*(cleared(p, v, top, bottom) for p in polys), *implied], signs
 
-    def _core(self, fact: Poly, signs: list[Sign]) -> Poly | None:
-        return core(fact, signs, self.ring) if len(fact) < 2_000 else None
+
+def _cheaply_factored(p: Poly, ring: Ring, known: Sequence[Poly] = ()) -> tuple[Any, list[tuple[Poly, int]]]:
+    """Fully if it is small; otherwise into a monomial, what it shares with `known`, and the rest."""
+    if len(p) <= _MAX_TERMS_TO_FACTOR:
+        return ring.factor(p)
+    factors = list(ring.factor(p.term_content())[1])
+    p = p / p.term_content()
+    for other in known:
+        if len(other) > 1 and divides(other, p):
+            factors.append((other, 1))
+            p = p / other
+    return 1, [*factors, (p, 1)]
 
 
 def core(fact: Poly, signs: Sequence[Sign], ring: Ring) -> Poly | None:
     """What `fact > 0` says once its factors of evident sign are gone; None if nothing."""
     if fact.is_zero() or evident_sign(fact, signs):
         return None
-    constant, factors = ring.factor(fact)
+    constant, factors = _cheaply_factored(fact, ring)
     result = ring.one if constant > 0 else -ring.one
     for factor, power in factors:
         if power % 2:
             sign = evident_sign(factor, signs, strict=False)
-            is_variable = len(factor) == 1 and signs[min(variables(factor))] != "positive"
-            result = result * (sign if sign and not (is_variable and len(factors) == 1) else factor)
+            result = result * (sign if sign and len(factors) > 1 else factor)
     return None if result.is_constant() else result

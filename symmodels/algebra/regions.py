@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import random
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -13,14 +13,14 @@ import flint
 
 from symmodels.algebra.budget import TooLarge
 from symmodels.algebra.polynomials import Memo, Poly, Ratio, degree, times
-from symmodels.algebra.positivity import Sign, core, evident_sign, proved_sign
+from symmodels.algebra.positivity import Allowance, Sign, core, evident_sign, proved_sign
 from symmodels.algebra.ring import Ring
 
 Substitution = Mapping[int, Ratio]
 
 _SAMPLES = 160
-_WITNESSES = 40
-_MAX_TRANSLATION = 400_000  # a rough count of the terms that a substitution would produce
+_WITNESSES = 80
+_MAX_TRANSLATION = 60_000  # a rough count of the terms that a substitution would produce
 
 
 class Chart:
@@ -30,10 +30,17 @@ class Chart:
     """
 
     def __init__(
-        self, ring: Ring, signs: Sequence[Sign], steps: Sequence[Substitution], exact: bool
+        self,
+        ring: Ring,
+        signs: Sequence[Sign],
+        steps: Sequence[Substitution],
+        exact: bool,
+        typical: Sequence[Any],
     ) -> None:
+        self.typical = typical  # half of the sample points lie around this one
         self.ring, self.signs, self.steps, self.exact = ring, signs, steps, exact
         self.translate: Memo[Poly | None] = Memo(self._translate)
+        self.as_fact: Memo[Poly | None] = Memo(self._as_fact)
         self.sampled: Memo[dict[int, int]] = Memo(lambda p: {})
 
     def _translate(self, p: Poly) -> Poly | None:
@@ -49,6 +56,10 @@ class Chart:
         except (TooLarge, ZeroDivisionError):
             return None
 
+    def _as_fact(self, p: Poly) -> Poly | None:
+        image = self.translate(p)
+        return None if image is None or len(image) > 500 else core(image, self.signs, self.ring)
+
     def _odd_part(self, p: Poly) -> Poly:
         constant, factors = self.ring.factor(p)
         result = self.ring.one * constant
@@ -60,11 +71,11 @@ class Chart:
     def points(self) -> list[list[Any]]:
         rng, points = random.Random(0), []
         for _ in range(_SAMPLES):
-            spread = rng.choice((0.5, 1.5, 3))
+            spread, near = rng.choice((0.3, 1, 3)), rng.random() < 0.5
             point = [
-                flint.fmpq(round(1e4 * 10 ** rng.uniform(-spread, spread)), 10_007)
-                * (rng.choice((-1, 1)) if sign == "real" else 1)
-                for sign in self.signs
+                flint.fmpq(round(4096 * 10 ** rng.uniform(-spread, spread)), 4093)
+                * (scale if near and scale else rng.choice((-1, 1)) if sign == "real" else 1)
+                for sign, scale in zip(self.signs, self.typical, strict=True)
             ]
             try:
                 for step in reversed(self.steps):
@@ -103,12 +114,20 @@ class Region:
     signs: Sequence[Sign]
     charts: Sequence[Chart]
     facts: tuple[Poly, ...] = ()
+    allowance: Allowance = field(default_factory=Allowance)
+    _known: dict[Any, int | None] = field(default_factory=dict)  # shared with its subregions
 
     def assuming(self, *facts: Poly) -> Region:
-        return Region(self.ring, self.signs, self.charts, (*self.facts, *facts))
+        return replace(self, facts=(*self.facts, *facts))
 
     def sign(self, p: Poly, strict: bool = True) -> int | None:
         """±1 if p has that sign everywhere here; unless `strict`, it may touch zero."""
+        key = (self.ring.label(p), strict, frozenset(map(self.ring.label, self.facts)))
+        if key not in self._known:
+            self._known[key] = self._sign(p, strict)
+        return self._known[key]
+
+    def _sign(self, p: Poly, strict: bool) -> int | None:
         if evident := evident_sign(p, self.signs, strict):
             return evident
         if p in self.facts or -p in self.facts:
@@ -116,13 +135,14 @@ class Region:
         if any(self._varies(p, chart) for chart in self.charts if chart.exact):
             return None
         for chart in self.charts:
-            if self._varies(p, chart) or (image := chart.translate(p)) is None:
+            if self.allowance.left < 20 * len(p) or self._varies(p, chart):
                 continue
-            translated = (chart.translate(fact) for fact in self.facts)
-            cores = [core(fact, self.signs, self.ring) for fact in translated if fact is not None]
-            facts = [fact for fact in cores if fact is not None]
+            if (image := chart.translate(p)) is None:
+                continue
+            self.allowance.left -= len(image)
+            facts = [fact for fact in map(chart.as_fact, self.facts) if fact is not None]
             weak = None if strict else evident_sign(image, self.signs, strict=False)
-            if sign := weak or proved_sign(image, facts, self.signs, self.ring):
+            if sign := weak or proved_sign(image, facts, self.signs, self.ring, self.allowance):
                 return sign
         return None
 
@@ -138,7 +158,7 @@ class Region:
             return False
         for i in reversed(range(len(self.facts))):
             others = (*self.facts[:i], *self.facts[i + 1 :])
-            if Region(self.ring, self.signs, self.charts, others).sign(self.facts[i], False) == -1:
+            if replace(self, facts=others).sign(self.facts[i], False) == -1:
                 return True
         return False
 
@@ -148,7 +168,7 @@ class Region:
 
     def _varies(self, p: Poly, chart: Chart) -> bool:
         seen = set()
-        for sample in islice(self._inside(chart), _WITNESSES if len(p) < 2_000 else 6):
+        for sample in islice(self._inside(chart), min(_WITNESSES, 6 + 8_000 // len(p))):
             seen.add(chart.sign_at(p, sample))
             if len(seen) > 1:
                 return True

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -57,6 +58,8 @@ class Ring:
         self.context = flint.fmpq_mpoly_ctx.get(("x", max(len(self.generators), 1)), "lex")
         self.zero, self.one = self.context.constant(0), self.context.constant(1)
         self.factor: Memo[tuple[Any, list[tuple[Poly, int]]]] = Memo(lambda p: p.factor())
+        labels = itertools.count()
+        self.label: Memo[int] = Memo(lambda p: next(labels))  # the same for equal polynomials
         self._ratios: dict[sp.Expr, Ratio] = {}
 
     def _relate(self, leaf: sp.Expr) -> bool:

@@ -225,7 +225,10 @@ class Decomposition:
         for x, value in reversed(part.solved):
             values[x] = value.substitute(values)
         if root is not None:
-            values = {x: _shortest(value, polynomial, root) for x, value in values.items()}
+            known = [Ratio.of(self.ring.context.gen(root))]
+            for x in sorted(values, key=lambda x: len(values[x])):
+                values[x] = _shortest(values[x], known, polynomial, root)
+                known.append(values[x])
         in_play = [*self.unknowns, *self.spares[: part.tries]]
         free = [x for x in in_play if x not in values and x != root]
         self.branches.append(Branch(values, free, root, polynomial))
@@ -249,10 +252,13 @@ def _product(factors: list[Poly]) -> Poly:
     return result
 
 
-def _shortest(value: Ratio, polynomial: Poly, root: int) -> Ratio:
-    """The value as it is, or reduced modulo the root's polynomial if that is shorter."""
+def _shortest(value: Ratio, known: list[Ratio], polynomial: Poly, root: int) -> Ratio:
+    """The value, or a shorter one that is the same at the root: a known one, or its remainder."""
     if len(value) * len(polynomial) > 20_000:
         return value
+    for other in known:
+        if root in value.variables() and divides(polynomial, value.top * other.bottom - other.top * value.bottom):
+            return other
     top, up = pseudo_remainder(value.top, polynomial, root)
     bottom, down = pseudo_remainder(value.bottom, polynomial, root)
     lead = Ratio.of(coefficients(polynomial, root)[-1])

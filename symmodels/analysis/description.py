@@ -180,7 +180,7 @@ def finished(formulas: Formulas, verdict: Verdict | None, taken: Collection[str]
         exprs = _expressions(formulas)
         where = dict(naming.needed(where, exprs))
         nodes = (n for e in (*exprs, *where.values()) for n in sp.preorder_traversal(e))
-        counts = Counter(n for n in nodes if n.is_Add and n not in formulas.root_of.values())
+        counts = Counter(n for n in nodes if n.is_Add and not n.has(*formulas.root_of))
         recurring = [s for s, count in counts.items() if count > 1 and length(s) >= _WORTH_A_NAME]
         if not recurring:
             break

@@ -110,7 +110,9 @@ class Structure:
 
     @staticmethod
     def _is_pooled(gain: Term, x: sp.Symbol, own: Sequence[Term]) -> bool:
-        return any(t.part == gain.part * x and t.is_loss != gain.is_loss for t in own)
+        """Whether the gain is the first term of c·y·(N - x), multiplied out."""
+        partners = (t for t in own if t.part == gain.part * x and t.is_loss != gain.is_loss)
+        return any(sp.denom(gain.coefficient / t.coefficient).is_number for t in partners)
 
     def new_infections(self, infected: Sequence[sp.Symbol]) -> list[sp.Expr] | None:
         """For each of the states, the terms of its equation that are new cases; None if none are.

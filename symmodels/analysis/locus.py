@@ -14,7 +14,7 @@ from symmodels.algebra.inequalities import Relation, Requirement
 from symmodels.algebra.polynomials import Poly, Ratio, coefficients, degree, variables
 from symmodels.algebra.positivity import Sign, evident_sign
 from symmodels.algebra.regions import Chart, Region, Substitution
-from symmodels.algebra.ring import Ring, factored, leaves
+from symmodels.algebra.ring import Ring, factored, leaves, to_flint
 from symmodels.algebra.systems import Solution, on_piece
 from symmodels.analysis import naming
 from symmodels.analysis.system import System
@@ -153,16 +153,21 @@ class Locus:
         for step in self._parameter_for_root(signs):
             routes.append(([self.images, self.sums, step], True))
             implied += [self.ring.context.gen(v) for v in step if signs[v] == "positive"]
-        charts = [Chart(self.ring, signs, steps, exact and not self.sums) for steps, exact in routes]
+        charts = [self._chart(signs, steps, exact and not self.sums) for steps, exact in routes]
         if self.sums:
-            charts += [Chart(self.ring, signs, [*steps, self.sums], exact) for steps, exact in routes]
+            charts += [self._chart(signs, [*steps, self.sums], exact) for steps, exact in routes]
         return Region(self.ring, signs, charts, (*self.facts, *implied))
 
     def parameter_region(self) -> Region:
         """All allowed parameters, whether or not the equilibrium is real there."""
         signs = self.signs({x: self.system.signs[x] for x in self.solution.free})
-        charts = [Chart(self.ring, signs, [], not self.sums), Chart(self.ring, signs, [self.sums], True)]
+        charts = [self._chart(signs, [], not self.sums), self._chart(signs, [self.sums], True)]
         return Region(self.ring, signs, charts[: 1 + bool(self.sums)], self.facts)
+
+    def _chart(self, signs: list[Sign], steps: list[Substitution], exact: bool) -> Chart:
+        given = (self.system.given.get(g, sp.S.Zero) for g in self.ring.generators)
+        typical = [to_flint(value if value.is_Rational else 0) for value in given]
+        return Chart(self.ring, signs, steps, exact, typical)
 
     def _is_parameter(self, v: int) -> bool:
         return self.ring.generators[v] in self.system.parameters

@@ -9,8 +9,9 @@ parameters alone, or in the equilibrium's own coordinates), and the shortest res
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cache
 
 import sympy as sp
 
@@ -31,7 +32,10 @@ _SHORT = 10  # symbols; no other form is tried after a condition this short
 _LONG = 30  # a longer Hurwitz determinant is written through the coefficients
 _UNPRINTABLE = 1_200
 _ALWAYS_EXACT = 4  # states
-_MAX_WORK = 3_000_000  # a bound on the terms of a block's determinant
+_MAX_DEGREE = 6
+_MAX_TERMS_AS_IT_IS = 60
+_MAX_TERMS_OF_A_COEFFICIENT = 120
+_MAX_WORK = 300_000  # a bound on the terms of a block's determinant
 _MAX_REDUCED_TERMS = 4_000
 
 
@@ -130,7 +134,7 @@ class _Judge:
         self.determinants: list[tuple[Poly, int, Ratio | None]] = []  # polynomial, position, value
         self.criteria: list[str] = []
         self.where: dict[sp.Symbol, sp.Expr] = {}
-        self.letters: dict[int, list[sp.Symbol]] = {}
+        self.letters: dict[int, tuple[sp.Symbol, ...]] = {}
 
     def verdict(self, matrix: Matrix, neutral: int) -> Verdict | None:
         """None if this writing hides some of the neutral eigenvalues."""
@@ -170,7 +174,7 @@ class _Judge:
                 self.criteria.append("the leading minors of a block with no negative coupling")
                 return 0
         neutral, origin = 0, s - 1 if self.discrete else s
-        for factor, power in self.ring.factor(hurwitz.characteristic(block, s).top)[1]:
+        for factor, power in self._factors(hurwitz.characteristic(block, s).top):
             while self.locus.polynomial is not None and degree(factor, self.s) > 0:
                 quotient, remainder = divmod(factor, origin)
                 if not divides(self.locus.polynomial, remainder):
@@ -182,6 +186,16 @@ class _Judge:
                 self._add_criterion(factor)
         return neutral
 
+    def _factors(self, p: Poly) -> list[tuple[Poly, int]]:
+        """With the abbreviations written out, if the polynomial then splits further."""
+        if len(p) > _MAX_REDUCED_TERMS:
+            raise TooLarge
+        options = [p]
+        if self.locus.sums and degree(p, self.s) > 2 and len(p) < 300:
+            options.append(Ratio.of(p).substitute(self.locus.sums).top)
+        split = ([(f, k) for f, k in self.ring.factor(q)[1] if degree(f, self.s)] for q in options)
+        return max(split, key=len)
+
     def _is_cooperative(self, block: Matrix) -> bool:
         couplings = (a for i, row in enumerate(block) for j, a in enumerate(row) if a and (i != j or self.discrete))
         return all(
@@ -192,12 +206,14 @@ class _Judge:
 
     def _add_criterion(self, p: Poly) -> None:
         n = degree(p, self.s)
+        if n > _MAX_DEGREE:
+            raise TooLarge
         name = "the Jury conditions" if self.discrete else "the Routh-Hurwitz conditions"
         self.criteria.append("eigenvalues in closed form" if n == 1 else name)
         count = len(_generic_criterion(_letters("a", n), self.discrete))
         values: list[Ratio | None] = []
         with contextlib.suppress(TooLarge):
-            values.extend(hurwitz.criterion(p, self.s, self.discrete))
+            values.extend(hurwitz.criterion(p, self.s, self.discrete, _MAX_REDUCED_TERMS))
         values += [None] * (count - len(values))
         for k, value in enumerate(values):
             if value is not None and len(value) > _MAX_REDUCED_TERMS:
@@ -210,19 +226,24 @@ class _Judge:
     def _written(self, inequality: Inequality) -> sp.Basic:
         """As it is, or through the coefficients of the characteristic polynomial if that is shorter."""
         direct = None
-        with contextlib.suppress(TooLarge):
+        if len(inequality.product) <= _MAX_TERMS_AS_IT_IS:
             direct = self.compactor.condition([[inequality]], self.locus.system.states)
         if direct is not None and length(direct) <= _LONG:
             return direct
         for p, k, value in self.determinants:
-            if value is not None and divides(inequality.product, value.top * value.bottom):
-                named = self._named(p, k)
+            if value is not None and divides(inequality.factors[0], value.top):
+                try:
+                    named = self._named(p, k)
+                except TooLarge:
+                    if direct is None:
+                        raise
+                    break
                 total = sum(map(length, [named, *naming.needed(self.where, [named]).values()]))
                 is_same = self._only_this(inequality, value)
                 if is_same and (direct is None or total < 1.3 * length(direct)):
                     return named
         if direct is None:
-            raise TooLarge
+            return self.compactor.condition([[inequality]], self.locus.system.states)
         return direct
 
     def _only_this(self, inequality: Inequality, value: Ratio) -> bool:
@@ -233,6 +254,8 @@ class _Judge:
     def _named(self, p: Poly, k: int) -> sp.Basic:
         *lower, lead = coefficients(p, self.s)
         if id(p) not in self.letters:
+            if any(len(Ratio.of(c, lead).top) > _MAX_TERMS_OF_A_COEFFICIENT for c in lower):
+                raise TooLarge
             taken = {*self.locus.system.taken, *(name.name for name in self.where)}
             self.letters[id(p)] = names = _letters(naming.stem("abhg", taken), len(lower))
             for name, c in zip(names, reversed(lower), strict=True):
@@ -248,11 +271,12 @@ def _work(block: Matrix) -> float:
     return work
 
 
-def _letters(stem: str, count: int) -> list[sp.Symbol]:
-    return [sp.Symbol(f"{stem}{k}") for k in range(1, count + 1)]
+def _letters(stem: str, count: int) -> tuple[sp.Symbol, ...]:
+    return tuple(sp.Symbol(f"{stem}{k}") for k in range(1, count + 1))
 
 
-def _generic_criterion(a: Sequence[sp.Symbol], discrete: bool) -> list[sp.Basic]:
+@cache
+def _generic_criterion(a: tuple[sp.Symbol, ...], discrete: bool) -> list[sp.Basic]:
     """The criterion for s^n + a[0] s^(n-1) + … + a[n-1], as comparisons."""
     s = sp.Dummy("s")
     ring = Ring([], [s, *a])
@@ -279,7 +303,7 @@ def _through_entries(locus: Locus, compactor: Compactor) -> Verdict:
         return name
 
     for block in blocks(len(matrix), matrix):
-        if len(block) > 6:
+        if len(block) > _MAX_DEGREE:
             raise TooLarge
         named = [[entry(i, j) for j in block] for i in block]
         small = Ring([e for row in named for e in row], [locus.eigenvalue])
