@@ -1,0 +1,1 @@
+"""From a model to trajectories, in NumPy and SciPy."""

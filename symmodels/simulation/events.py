@@ -1,0 +1,76 @@
+"""Applying a model's events. States and parameters here have a column for each path."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symmodels.errors import ComputationError, ModelError
+from symmodels.model.numeric import Array
+from symmodels.simulation.problem import Problem
+
+_MAX_CASCADE = 100
+
+
+class Events:
+    """An `at` event fires once its time is reached, a `when` event each time it turns true.
+
+    `when a == b` fires when a - b crosses zero. Events that fire together go in the order of
+    the model, and each may set off others.
+    """
+
+    def __init__(self, problem: Problem, paths: int = 1) -> None:
+        model = self.model = problem.model
+        self.problem = problem
+        model.require_values([s for event in model.events for s in event.assignments], "an event")
+        self._crossing = np.array([isinstance(e.trigger, sp.Eq) for e in model.events])
+        self._timed = np.array([e.kind == "at" for e in model.events])
+        self._triggers = problem.compile([_level(e.trigger) for e in model.events])
+        self._actions = [problem.compile(list(e.assignments.values())) for e in model.events]
+        relations = {r for e in model.events for r in model.expand(e.trigger).atoms(sp.Rel)}
+        self.gaps = problem.compile([r.lhs - r.rhs for r in sorted(relations, key=sp.default_sort_key)])
+        self.is_watching = bool(relations)
+        y, p = (np.tile(v[:, None], paths) for v in (problem.y0, problem.p))
+        self._before = self._status(0.0, y, p)
+        self._before[self._timed] = 0
+        if (self._triggers(0.0, y, p)[self._timed] < 0).any():
+            raise ModelError("an event is set before the start", "Runs start at time 0.")
+
+    def next_time(self, t: float, y: Array, p: Array) -> float:
+        """When the next `at` event of a single path is due."""
+        due = self._triggers(t, y, p)[self._timed & (self._before[:, 0] == 0)]
+        return float(due[due > t].min(initial=np.inf))
+
+    def _status(self, t: Any, y: Array, p: Array) -> Array:
+        status = self._triggers(t, y, p)
+        status[self._timed] = status[self._timed] <= t * (1 + 1e-12)
+        return np.sign(status)
+
+    def apply(self, t: Any, y: Array, p: Array) -> bool:
+        """Change y and p in place; True if any event fired."""
+        for round_ in range(_MAX_CASCADE):
+            now = self._status(t, y, p)
+            crossed = (now != self._before) & (self._before != 0)
+            fired = np.where(self._crossing[:, None], crossed & (round_ == 0), now > self._before)
+            self._before = now
+            if not fired.any():
+                return round_ > 0
+            for event, action, paths in zip(self.model.events, self._actions, fired, strict=True):
+                if paths.any():
+                    self._assign(list(event.assignments), action(t, y, p), paths, y, p)
+        raise ComputationError(f"the events set one another off without end at {self.model.time} = {np.max(t):.6g}.")
+
+    def _assign(self, targets: list[sp.Symbol], values: Array, paths: Any, y: Array, p: Array) -> None:
+        for target, value in zip(targets, values, strict=True):
+            if not np.isfinite(value[paths]).all():
+                raise ComputationError(f"an event gives {target} a value that is not finite. Check its formula.")
+            if target in self.model.states:
+                y[self.model.states.index(target), paths] = value[paths]
+            else:
+                p[list(self.model.values).index(target), paths] = value[paths]
+
+
+def _level(trigger: sp.Basic) -> sp.Basic:
+    return trigger.lhs - trigger.rhs if isinstance(trigger, sp.Eq) else trigger

@@ -1,0 +1,54 @@
+"""An end time for a model that states none."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from symmodels.errors import ComputationError
+from symmodels.simulation.dispatch import solve
+from symmodels.simulation.plan import Plan
+from symmodels.simulation.problem import Problem
+
+_MAP_STEPS = 50.0
+_TRIES = 7
+_ENOUGH_TURNS = 12
+_SETTLED = 0.02
+_ENOUGH_GROWTH = 1e6
+
+
+def suggested_until(problem: Problem) -> float:
+    """Long enough to settle, to swing several times or to grow a lot; found by trial runs."""
+    model = problem.model
+    if model.until is not None:
+        return float(model.until)
+    if model.kind == "map":
+        return _MAP_STEPS
+    with np.errstate(all="ignore"):
+        until = _round_number(5 / (problem.spectral_radius(0, problem.y0, problem.p) or 1))
+    due = [float(t) for e in model.events if (t := model.expand(e.trigger).xreplace(dict(model.values))).is_number]
+    best, until = None, max([until, *(_round_number(2 * t) for t in due if t > 0)])
+    for _ in range(_TRIES):
+        try:
+            y = solve(problem, Plan("auto", until, np.linspace(0, until, 400), rtol=1e-6)).states[:, :, 0]
+        except ComputationError:
+            if best:
+                break
+            until = _round_number(until / 5)
+            continue
+        if best and abs(y).max() > _ENOUGH_GROWTH**2 * (abs(problem.y0).max() or 1):
+            break
+        best, spread = until, np.ptp(y, axis=1, keepdims=True)
+        steps = np.diff(y) * (abs(np.diff(y)) > 1e-4 * spread)
+        turns = max(np.count_nonzero(np.diff(np.sign(row[row != 0]))) for row in steps)
+        if turns >= _ENOUGH_TURNS or (np.ptp(y[:, 280:], axis=1) <= _SETTLED * spread[:, 0]).all():
+            break
+        until = _round_number(3 * until)
+    return best or until
+
+
+def _round_number(x: float) -> float:
+    """The nearest of 1, 2, 5, 10, 20, …"""
+    power = math.floor(math.log10(x))
+    return min((float(f"{m}e{power}") for m in (1, 2, 5, 10)), key=lambda c: abs(math.log(c / x)))

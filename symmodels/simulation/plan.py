@@ -1,0 +1,180 @@
+"""The options of a run, checked against the model and filled in."""
+
+from __future__ import annotations
+
+import math
+import secrets
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from symmodels.errors import InputError, suggestion
+from symmodels.model.definition import Model
+from symmodels.model.numeric import Array
+from symmodels.simulation.tableaus import TABLEAUS
+
+ADAPTIVE = ("dop853", "rk45", "rk23", "lsoda", "radau", "bdf")
+STOCHASTIC = ("euler-maruyama",)
+METHODS = ("auto", *TABLEAUS, *ADAPTIVE, *STOCHASTIC)
+BOUNDARIES = ("absorb", "halve", "none")
+
+DEFAULT_RTOL = 1e-10
+DEFAULT_POINTS = 501
+DEFAULT_STEPS = 1_000
+DEFAULT_STOCHASTIC_STEPS = 10_000
+MAX_ROWS_BY_DEFAULT = 10_001
+MAX_STEPS = 10**8
+MAX_OUTPUT_VALUES = 10**8
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`method` is "map" for a map. `dt` is None for an adaptive method."""
+
+    method: str
+    until: float
+    times: Array
+    dt: float | None = None
+    rtol: float = DEFAULT_RTOL
+    atol: float | None = None
+    rounded: bool = False
+    paths: int = 1
+    seed: int | None = None
+    boundary: str | None = None
+
+
+def positive(name: str, value: Any) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not (math.isfinite(number) and number > 0):
+        raise InputError(f"{name} is {value}. Give a positive, finite number.")
+    return number
+
+
+def whole(name: str, value: Any, least: int) -> int:
+    if not (isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())) or value < least:  # type: ignore[operator]
+        raise InputError(f"{name} is {value}. Give a whole number, {least} or more.")
+    return int(value)
+
+
+def choice(name: str, value: str, allowed: tuple[str, ...]) -> str:
+    value = str(value).lower().replace("_", "-")
+    if value not in allowed:
+        raise InputError(f"there is no {name} {value}. {suggestion(value, allowed)}Choose from {', '.join(allowed)}.")
+    return value
+
+
+def resolve_method(model: Model, method: str, fixed_step: bool = False, random: bool = False) -> str:
+    """The method to use, or an error that says why it does not suit the model."""
+    method = choice("method", method, METHODS)
+    if model.kind == "map":
+        if method != "auto":
+            raise InputError(
+                f"{method} is for differential equations, but this model is a map: its equations "
+                "give the next step exactly. Leave out the method."
+            )
+        return "map"
+    if method == "auto" and (model.kind == "sde" or random):
+        method = STOCHASTIC[0]
+    if method in STOCHASTIC and model.kind != "sde" and not model.flows:
+        raise InputError(
+            "this model has no noise, so a stochastic run does not apply. Write it as flows "
+            "(S -> I : rate) or with dW terms, or leave out the stochastic options."
+        )
+    if method not in STOCHASTIC and model.kind == "sde":
+        raise InputError(f"{method} would ignore this model's noise. Use {STOCHASTIC[0]}.")
+    return "rk4" if method == "auto" and fixed_step else method
+
+
+def make_plan(model: Model, method: str, until: Any, points: Any, rounded: bool, **given: Any) -> Plan:
+    """`given` holds dt, steps, rtol, atol, paths, seed and boundary, each None if left out."""
+    given = {name: value for name, value in given.items() if value is not None}
+    method = resolve_method(model, method, bool({"dt", "steps"} & given.keys()), "paths" in given)
+    allowed = {"rtol", "atol"}
+    if method == "map":
+        allowed = {"steps"}
+    elif method in TABLEAUS:
+        allowed = {"dt", "steps"}
+    elif method in STOCHASTIC:
+        allowed = {"dt", "steps", "paths", "seed", "boundary"}
+    for name in sorted(given.keys() - allowed):
+        subject = "a map" if method == "map" else f"the method {method}"
+        other = "" if method == "map" else ", or choose a method that takes it"
+        if name in ("seed", "boundary") and model.flows:
+            other = f", or use the method {STOCHASTIC[0]}"
+        raise InputError(f"{name} does not apply to {subject}. Leave it out{other}.")
+    if rounded and method != "map":
+        raise InputError("rounding applies to maps only, which move in whole steps. Leave it out.")
+    if len(given.keys() & {"dt", "steps"}) > 1 or (method == "map" and given and until is not None):
+        raise InputError(f"steps and {'until' if method == 'map' else 'dt'} say the same thing. Give only one.")
+    if method == "map":
+        until = given.get("steps", until)
+    until = model.until if until is None else until
+    if until is None:
+        raise InputError("the model has no end time. Pass --until 50, or add the line 'until: 50'.")
+    until = positive("the end time", until)
+    points = None if points is None else whole("points", points, 2)
+    paths = whole("paths", given.get("paths", 1), 1)
+    _check_size((points or DEFAULT_POINTS) * paths * len(model.states))
+    if method == "map":
+        return Plan(method, until, _map_times(whole("the number of steps", until, 1), points, model), rounded=rounded)
+    if method not in (*TABLEAUS, *STOCHASTIC):
+        rtol = positive("rtol", given.get("rtol", DEFAULT_RTOL))
+        if not 3e-14 <= rtol < 1:
+            raise InputError(f"rtol is {rtol:g}. Give a number from 3e-14 to below 1.")
+        atol = positive("atol", given["atol"]) if "atol" in given else None
+        return Plan(method, until, _even_times(until, points or DEFAULT_POINTS), rtol=rtol, atol=atol)
+    default = DEFAULT_STEPS if method in TABLEAUS else DEFAULT_STOCHASTIC_STEPS
+    steps = whole("steps", given.get("steps", default), 1)
+    dt = positive("dt", given["dt"]) if "dt" in given else until / min(steps, 10**300)
+    _check_steps(until / dt)
+    times = _even_times(until, points or DEFAULT_POINTS)
+    if points is None and until / dt < (MAX_ROWS_BY_DEFAULT if method in TABLEAUS else DEFAULT_POINTS):
+        times = _tidy(np.append(np.arange(step_count(until, dt)) * dt, until))
+    if method in TABLEAUS:
+        return Plan(method, until, times, dt)
+    seed = whole("the seed", given.get("seed", secrets.randbits(32)), 0)
+    boundary = choice("boundary rule", given.get("boundary", BOUNDARIES[0]), BOUNDARIES)
+    return Plan(method, until, times, dt, paths=paths, seed=seed, boundary=boundary)
+
+
+def step_count(until: float, dt: float) -> int:
+    """The last step is shorter if dt does not divide the time, but never a mere rounding error."""
+    return max(1, math.ceil(until / dt * (1 - 1e-12)))
+
+
+def _check_steps(steps: float) -> None:
+    if steps > MAX_STEPS:
+        raise InputError(f"that is {steps:.3g} steps, and the limit is {MAX_STEPS:.0e}. Take larger steps or a shorter time.")
+
+
+def _check_size(values: int) -> None:
+    if values > MAX_OUTPUT_VALUES:
+        raise InputError(
+            f"the output would take {values * 8 // 10**6:,} MB, and the limit is "
+            f"{MAX_OUTPUT_VALUES * 8 // 10**6} MB. Ask for fewer points or paths."
+        )
+
+
+def _even_times(until: float, points: int) -> Array:
+    return _tidy(np.linspace(0, until, points))
+
+
+def _tidy(times: Array) -> Array:
+    """0.3 and not 0.30000000000000004, as long as there are few enough to be read."""
+    if len(times) > 200_000:
+        return times
+    return np.array([*(float(f"{t:.15g}") for t in times[:-1]), times[-1]])
+
+
+def _map_times(steps: int, points: int | None, model: Model) -> Array:
+    _check_steps(steps)
+    if points is None:
+        _check_size((steps + 1) * len(model.states))
+    elif points > steps + 1:
+        raise InputError(f"{steps} steps have only {steps + 1} points. Ask for no more than that.")
+    return np.rint(np.linspace(0, steps, points or steps + 1))

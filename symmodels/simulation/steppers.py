@@ -1,0 +1,148 @@
+"""Single steps of an ODE, by a fixed-step Runge-Kutta method or one of scipy's adaptive ones."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from symmodels.model.numeric import Array
+from symmodels.simulation.plan import Plan
+from symmodels.simulation.problem import Problem
+from symmodels.simulation.tableaus import TABLEAUS
+
+Rate = Callable[[float, Array], Array]
+
+_SCIPY_NAMES = {"auto": "DOP853", "radau": "Radau"}
+_STIFFNESS_CHECK_EVERY = 100
+_STABILITY_LIMIT = 4.0  # DOP853 is stable up to about h·|λ| = 6
+_PROGRESS_CHECK_EVERY = 5_000
+_MAX_PROJECTED_STEPS = 5e6
+
+
+class Stepper(Protocol):
+    t: float
+    y: Array
+    method: str
+
+    def restart(self, rate: Rate, t: float, y: Array, p: Array, end: float) -> None:
+        """Begin a stretch on which the right-hand side is smooth."""
+
+    def step(self) -> None:
+        """Advance, no further than the end of the stretch."""
+
+    def interpolant(self) -> Callable[[Any], Array]:
+        """The solution within the last step, at one time or an array of them."""
+
+
+class FixedStepper:
+    """Steps to the multiples of dt, and to the end of a stretch where that lies between two."""
+
+    def __init__(self, problem: Problem, plan: Plan) -> None:
+        tableau = TABLEAUS[plan.method]
+        self.problem, self.method, self.dt = problem, plan.method, plan.dt or plan.until
+        self._stages = [
+            (float(c), [(j, float(a)) for j, a in enumerate(row) if a])
+            for c, row in zip(tableau.c[1:], tableau.a[1:], strict=True)
+        ]
+        self._weights = np.array(tableau.b, dtype=float)
+
+    def restart(self, rate: Rate, t: float, y: Array, p: Array, end: float) -> None:
+        self._rate, self.t, self.y, self._end = rate, t, y, end
+        self._index = math.floor(t / self.dt + 1e-9)
+
+    def step(self) -> None:
+        self._index += 1
+        t, y, target = self.t, self.y, self._index * self.dt
+        target = self._end if target > self._end * (1 - 1e-12) else target
+        h, k = target - t, [self._rate(t, y)]
+        for c, row in self._stages:
+            stage = y
+            for j, a in row:
+                stage = stage + (h * a) * k[j]
+            k.append(self._rate(t + c * h, stage))
+        after = y + h * np.dot(self._weights, k)
+        if not math.isfinite(after.sum()):
+            raise self.problem.failure(t, y, after, ", or try a smaller step")
+        self._last, self.t, self.y = (t, y, k[0]), target, after
+
+    def interpolant(self) -> Callable[[Any], Array]:
+        """Cubic Hermite; for Euler, the straight line that it follows."""
+        (t0, y0, slope0), t1, y1 = self._last, self.t, self.y
+        h, change = t1 - t0, y1 - y0
+
+        def at(t: Any) -> Array:
+            s = (t - t0) / h
+            line = np.multiply.outer(y0, 1 - s) + np.multiply.outer(y1, s)
+            if not self._stages or np.all(s > 1 - 1e-9):
+                return line
+            early, late = h * slope0 - change, change - h * self._rate(t1, y1)
+            return line + np.multiply.outer(early, s * (1 - s) ** 2) + np.multiply.outer(late, s * s * (1 - s))
+
+        return at
+
+
+class AdaptiveStepper:
+    """`auto` is DOP853, until stability and not accuracy limits its steps; then it is LSODA."""
+
+    def __init__(self, problem: Problem, plan: Plan) -> None:
+        self.problem, self.plan = problem, plan
+        self._name = _SCIPY_NAMES.get(plan.method, plan.method.upper())
+        sizes = abs(problem.y0)
+        smallest = sizes[sizes > 0].min(initial=1.0)
+        self.atol = plan.atol or plan.rtol / 100 * np.where(sizes > 0, sizes, smallest).clip(max=1)
+        self._count, self._checked_at, self._stiff_signs = 0, 0.0, 0
+
+    @property
+    def method(self) -> str:
+        return self._name.lower()
+
+    def restart(self, rate: Rate, t: float, y: Array, p: Array, end: float) -> None:
+        from scipy import integrate
+
+        self._rate, self.t, self.y, self._p, self._end = rate, t, y, p, end
+        if not np.isfinite(slope := rate(t, y)).all():
+            raise self.problem.failure(t, y, slope)
+        options: dict[str, Any] = {"rtol": self.plan.rtol, "atol": self.atol}
+        if self._name in ("LSODA", "Radau", "BDF"):
+            options["jac"] = lambda t, y: np.nan_to_num(self.problem.jacobian(t, y, p), posinf=0, neginf=0)
+        self._solver = getattr(integrate, self._name)(rate, t, y, end, **options)
+
+    def step(self) -> None:
+        self._count += 1
+        if self._count % _STIFFNESS_CHECK_EVERY == 0 and self.plan.method == "auto":
+            self._notice_stiffness()
+        if self._count % _PROGRESS_CHECK_EVERY == 0:
+            self._check_progress()
+        solver = self._solver
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                solver.step()
+        except (ValueError, np.linalg.LinAlgError):  # NaN reached a linear solve
+            solver.status = "failed"
+        if solver.status == "failed" or not np.isfinite(solver.y).all():
+            raise self.problem.failure(self.t, self.y, self._rate(self.t, self.y))
+        self.t, self.y = solver.t, solver.y
+
+    def _notice_stiffness(self) -> None:
+        if self._name == "DOP853" and (h := self._solver.step_size):
+            limited = h * self.problem.spectral_radius(self.t, self.y, self._p) > _STABILITY_LIMIT
+            self._stiff_signs = self._stiff_signs + 1 if limited else 0
+            if self._stiff_signs >= 2 and self.plan.until - self.t > 1_000 * h:
+                self._name = "LSODA"
+                self.restart(self._rate, self.t, self.y, self._p, self._end)
+
+    def _check_progress(self) -> None:
+        gained, self._checked_at = self.t - self._checked_at, self.t
+        # Doubling the time counts as progress: steps grow as a fast transient dies away.
+        if gained * _MAX_PROJECTED_STEPS / _PROGRESS_CHECK_EVERY < self.plan.until - self.t and (
+            gained < self.t / 10
+        ):
+            advice = f". At this pace it would need over {_MAX_PROJECTED_STEPS:.0e} steps: try a shorter run, lsoda, or a fixed step"
+            raise self.problem.failure(self.t, self.y, self.y, advice)
+
+    def interpolant(self) -> Callable[[Any], Array]:
+        return self._solver.dense_output()

@@ -1,0 +1,59 @@
+"""The times at which a right-hand side jumps, so that no step straddles one or misses a pulse."""
+
+from __future__ import annotations
+
+import numpy as np
+import sympy as sp
+
+from symmodels.errors import ComputationError
+from symmodels.model.calculus import in_pieces, switches
+from symmodels.model.functions import STEPS
+from symmodels.model.numeric import Array
+from symmodels.simulation.problem import Problem
+
+_SCAN_POINTS = 20_001
+_MAX_SWITCHES = 200_000
+
+
+class Switches:
+    """The comparisons and step functions that depend on time but not on the states."""
+
+    def __init__(self, problem: Problem) -> None:
+        model, t = problem.model, problem.model.time
+
+        def timed(exprs: set[sp.Expr]) -> list[sp.Expr]:
+            return sorted((e for e in exprs if e.has(t) and not e.has(*model.states)), key=sp.default_sort_key)
+
+        gaps = timed({gap for f in model.rhs for gap in switches(f)})
+        steps = timed({step for f in model.rhs for step in in_pieces(f).atoms(*STEPS)})
+        lines = [gap for gap in gaps if not gap.has(*STEPS) and not gap.diff(t).has(t)]
+        self.exist = bool(gaps or steps)
+        self._size = len(problem.y0)
+        if self.exist:
+            self._pieces = problem.compile([*(gap > 0 for gap in gaps), *steps])
+            self._roots = problem.compile([-gap.xreplace({t: 0}) / gap.diff(t) for gap in lines])
+
+    def between(self, start: float, end: float, p: Array) -> list[tuple[float, float]]:
+        """For each jump, the neighbouring floating-point times before and after it."""
+        if not self.exist:
+            return []
+
+        def piece(times: Array) -> Array:
+            return self._pieces(times, np.zeros((self._size, len(times))), p)
+
+        roots = self._roots(0.0, np.zeros(self._size), p)
+        grid = np.union1d(np.linspace(start, end, _SCAN_POINTS), roots[(roots > start) & (roots < end)])
+        low, high = grid[:-1], grid[1:]
+        found: list[tuple[float, float]] = []
+        while len(low):  # halve every interval whose ends lie on different pieces
+            a, b = piece(low), piece(high)
+            differ = ((a != b) & ~np.isnan(a + b)).any(axis=0)
+            low, high = low[differ], high[differ]
+            middle = (low + high) / 2
+            done = (middle <= low) | (middle >= high) | (high < 1e-30 * end)
+            found += zip(low[done].tolist(), high[done].tolist(), strict=True)
+            low, middle, high = low[~done], middle[~done], high[~done]
+            low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
+            if len(found) + len(low) > 2 * _MAX_SWITCHES:
+                raise ComputationError(f"the equations switch more than {_MAX_SWITCHES:,} times. Choose a shorter run.")
+        return sorted(found)

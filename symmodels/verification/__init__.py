@@ -1,0 +1,1 @@
+"""Checks of the solvers, and of printed formulas, against analytic results."""

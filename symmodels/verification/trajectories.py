@@ -1,0 +1,64 @@
+"""Checks on one computed trajectory: against the closed form, and for conserved quantities."""
+
+from __future__ import annotations
+
+import numpy as np
+import sympy as sp
+
+from symmodels.formats.formulas import formula as text
+from symmodels.model.numeric import Array
+from symmodels.simulation.problem import Problem
+from symmodels.verification.results import Check
+
+LINEAR_DRIFT = 1e-9  # rounding alone: every method here keeps a linear total
+SOLVER_ERROR = 1e-6  # for an adaptive run at the default tolerance
+
+
+def against_closed_form(method: str, states: Array, exact: Array) -> Check:
+    error = float(abs(states - exact).max() / (abs(exact).max() or 1))
+    name = "iteration against the closed form" if method == "map" else f"{method} against the closed form"
+    detail = f"largest relative error {error:.1e}, allowed {SOLVER_ERROR:.0e}"
+    if not np.isfinite(error):
+        return Check(name, "inconclusive", "the closed form overflows at these values")
+    return Check(name, "passed" if error <= SOLVER_ERROR else "failed", detail)
+
+
+def drift(problem: Problem, quantity: sp.Expr, method: str, states: Array) -> Check:
+    """The largest change of a conserved quantity, relative to the size of its terms."""
+    model = problem.model
+    name = f"drift of {text(quantity, model.states)}"
+    with np.errstate(all="ignore"):
+        terms = problem.compile(list(sp.Add.make_args(quantity)))(0, states, problem.p)
+    is_linear = not any(log.has(*model.states) for log in quantity.atoms(sp.log))
+    logged = [i for i, x in enumerate(model.states) if quantity.has(sp.log(x))]
+    if not np.isfinite(terms).all() or (states[logged] < 1e-4 * np.minimum(states[logged, :1], 1)).any():
+        return Check(name, "inconclusive", "a state comes too close to zero for its logarithm to be accurate")
+    total = terms.sum(axis=0)
+    change = float(abs(total - total[0]).max() / (abs(terms).sum(axis=0).max() or 1))
+    allowed = LINEAR_DRIFT if is_linear else SOLVER_ERROR
+    how = "the iteration" if method == "map" else method
+    detail = f"relative drift {change:.1e} under {how}, allowed {allowed:.0e}"
+    return Check(name, "passed" if change <= allowed else "failed", detail)
+
+
+def jacobian_against_differences(problem: Problem, times: Array, states: Array) -> Check:
+    """Central differences at points of the trajectory, at the best of several step sizes."""
+    name, errors = "Jacobian against differences", []
+    sizes = np.where(abs(states).max(axis=1) > 0, abs(states).max(axis=1), 1)
+    with np.errstate(all="ignore"):
+        for t, y in list(zip(times, states.T, strict=True))[1 :: max(1, len(times) // 7)]:
+            exact = problem.jacobian(t, y, problem.p) * sizes
+            scale = abs(exact).max(axis=1, keepdims=True) + abs(problem.f(t, y, problem.p))[:, None]
+            trials = []
+            for h in (1e-4, 1e-6, 1e-8):
+                up, down = (problem.f(t, y[:, None] + s * h * np.diag(sizes), problem.p) for s in (1, -1))
+                trials.append((abs((up - down) / (2 * h) - exact) / np.where(scale > 0, scale, 1)).max())
+            errors += [np.nanmin(trials)] if np.isfinite(trials).any() else []
+    if not errors:
+        return Check(name, "inconclusive", "the equations have no derivative along this run")
+    # The median passes over points that lie on a kink.
+    error = float(np.median(errors))
+    detail = f"median relative difference {error:.0e} at {len(errors)} points of the run"
+    if error <= 1e-5:
+        return Check(name, "passed", detail)
+    return Check(name, "failed" if problem.is_smooth else "inconclusive", detail)
