@@ -23,7 +23,7 @@ from symmodels.analysis import naming
 from symmodels.analysis.description import sides
 from symmodels.analysis.infection import Structure
 from symmodels.analysis.locus import Threshold
-from symmodels.analysis.results import Invasion, NextGeneration, Sensitivity, written_out
+from symmodels.analysis.results import Invasion, NextGeneration, Quantity, written_out
 from symmodels.analysis.system import System
 from symmodels.model.calculus import jacobian
 from symmodels.model.symbol_map import SymbolMap
@@ -248,7 +248,7 @@ def _numeric_radius(F: sp.ImmutableMatrix, V: sp.ImmutableMatrix, values: State)
 
 def _sensitivities(
     system: System, radii: list[tuple[sp.Expr, int]], where: State, values: State
-) -> dict[sp.Symbol, Sensitivity]:
+) -> dict[sp.Symbol, Quantity]:
     """Of the largest number at the given values, by the chain rule through the abbreviations."""
     sizes = [evaluate(radius ** sp.Rational(1, power), values) for radius, power in radii]
     if not radii or (len(radii) > 1 and None in sizes):
@@ -260,7 +260,7 @@ def _sensitivities(
         slope = sp.Add(radius.diff(p), *(radius.diff(n) * written_out(e, where).diff(p) for n, e in where.items() if radius.has(n)))
         index = compact(p * slope / (power * radius), values) if radius != 0 else sp.S.Zero
         value = evaluate(index, values)
-        result[p] = Sensitivity(index, None if value is None else float(value))
+        result[p] = Quantity(index, None if value is None else float(value))
     return result
 
 

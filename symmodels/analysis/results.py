@@ -107,8 +107,8 @@ class Equilibrium(Displayed):
 
 
 @dataclass(frozen=True)
-class Sensitivity:
-    """(p/R0)·∂R0/∂p: the relative change in R0 for a relative change in the parameter p."""
+class Quantity:
+    """A formula, and its value where the model gives all that it needs."""
 
     formula: sp.Expr
     value: float | None
@@ -129,15 +129,7 @@ class NextGeneration:
     formula: sp.Expr | None
     value: float | None
     where: SymbolMap[sp.Expr]
-    sensitivity: SymbolMap[Sensitivity]
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """A formula, and its value where the model gives all that it needs."""
-
-    formula: sp.Expr
-    value: float | None
+    sensitivity: SymbolMap[Quantity]  # (p/R0)·∂R0/∂p for each parameter p
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -28,7 +29,7 @@ from symmodels.analysis.scaling import Scaling, scaling
 from symmodels.analysis.solving import Solved, solve_generic
 from symmodels.analysis.system import System
 from symmodels.display import Displayed
-from symmodels.errors import InputError
+from symmodels.errors import InputError, SymmodelsWarning
 from symmodels.formats.formulas import formula as text
 from symmodels.model.definition import Model, require_model
 from symmodels.model.symbol_map import SymbolMap
@@ -49,10 +50,6 @@ def analyze(model: Model, *, budget: float = DEFAULT_BUDGET) -> Analysis:
 
 def equilibria(model: Model, *, budget: float = DEFAULT_BUDGET) -> tuple[Equilibrium, ...]:
     """`analyze(model).equilibria`, with a warning if some may be missing."""
-    import warnings
-
-    from symmodels.errors import SymmodelsWarning
-
     analysis = analyze(model, budget=budget)
     if not analysis.complete:
         reasons = " ".join(analysis._findings.notes)
@@ -173,6 +170,16 @@ class Analysis(Displayed):
         notes = [*self._general_notes(), *self._findings.notes, *self._reproduction.notes]
         notes += [note for part in _PARTS for note in self._notes.get(part, [])]
         return tuple(dict.fromkeys([*notes, *self._backward_note()]))
+
+    def in_plain_symbols(self) -> Analysis:
+        """The same analysis of `model.plain`, for printing. No work is done again."""
+        if self.model is self._plain:
+            return self
+        twin = Analysis(self._plain, self.budget)
+        for part in (*_PARTS, "notes"):
+            vars(twin)[part] = self.model.in_plain_symbols(getattr(self, part))
+        vars(twin)["_findings"] = self._findings
+        return twin
 
     def __repr__(self) -> str:
         return f"<Analysis of {self.model!r}>"

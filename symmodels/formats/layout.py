@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal, localcontext
@@ -9,6 +10,7 @@ from typing import Any
 
 import sympy as sp
 
+from symmodels.model.definition import Model
 from symmodels.model.names import natural_order
 
 
@@ -44,7 +46,17 @@ class Layout:
     """Orders terms and factors as on paper: gains before losses, rates before states."""
 
     def __init__(self, states: Sequence[sp.Symbol] = ()) -> None:
+        self.states = list(states)
         self._rank = {state: i for i, state in enumerate(states)}
+
+    @staticmethod
+    def of(model: Model) -> Layout:
+        """What stands for a state (its initial value, its value x* at a point) is placed like it."""
+        stand_ins = [s for x in model.states for s in (sp.Symbol(f"{x}_star"), sp.Symbol(f"{x}_hat"))]
+        varying = [name for name in model.definitions if model.expand(name).has(*model.states)]
+        steps = [sp.Symbol("dt"), *model.noise] if model.kind == "sde" else []
+        starts = [model.initial_symbol(x) for x in model.states]
+        return Layout([*starts, *model.states, *stand_ins, *varying, *steps])
 
     def terms(self, expr: sp.Expr) -> list[sp.Expr]:
         return sorted(sp.Add.make_args(expr), key=self._term_key)
@@ -78,7 +90,9 @@ class Layout:
     def _factor_key(self, factor: sp.Expr) -> Any:
         base = factor.base if factor.is_Pow else factor
         states = self._states_in(factor)
-        if factor.is_number:
+        if factor.is_Symbol and re.match("dt$|dW", factor.name) and states:
+            group = 9.0
+        elif factor.is_number:
             group = 0
         elif base.is_Symbol:
             group = 3 if states else 1

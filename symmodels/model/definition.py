@@ -219,6 +219,10 @@ class Model(Displayed):
                 real.add(symbol)
         return dataclasses.replace(model, real=frozenset(real), assumptions=tuple(assumptions))
 
+    def in_plain_symbols(self, result: Any) -> Any:
+        """The inverse of `restore`."""
+        return renamed(result, self._plain_symbols)
+
     def restore(self, result: Any) -> Any:
         """A result derived from `plain`, in the caller's own symbols."""
         return renamed(result, {plain: own for own, plain in self._plain_symbols.items()})

@@ -49,7 +49,7 @@ def renamed(value: T, names: Mapping[sp.Symbol, sp.Symbol]) -> T:
     result: Any = value
     if not names:
         return value
-    if isinstance(value, sp.Basic):
+    if isinstance(value, sp.Basic | sp.MatrixBase):
         result = value.xreplace(names)
     elif isinstance(value, SymbolMap):
         result = SymbolMap((renamed(k, names), renamed(v, names)) for k, v in value.items())

@@ -1,0 +1,3 @@
+from symmodels.cli import main
+
+main()

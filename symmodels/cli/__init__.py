@@ -1,0 +1,36 @@
+"""The `symmodels` command: arguments in, a library call, text out.
+
+The library is imported inside each command, so that `--help` answers at once.
+"""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+import warnings
+from typing import Any
+
+from symmodels.cli.commands import app
+from symmodels.errors import InputError, SymmodelsError, SymmodelsWarning
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run one command, and exit with 0 (done), 1 (a check or a computation failed) or 2 (bad input)."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # what is piped on is UTF-8 on every system
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
+    with warnings.catch_warnings(action="always", category=SymmodelsWarning):
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="symmodels")
+        except SymmodelsError as error:
+            print(f"error: {error}", file=sys.stderr)
+            sys.exit(2 if isinstance(error, InputError) else 1)
+        except BrokenPipeError:  # as with `| head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(0)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)

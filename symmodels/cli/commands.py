@@ -1,0 +1,223 @@
+"""The commands."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import symmodels
+from symmodels.cli.options import Budget, Json, ModelName, Settings, Until, check_output, read_model
+from symmodels.errors import InputError
+
+_PLOT_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"symmodels {symmodels.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")] = False,
+) -> None:
+    """Write a dynamical model once; get its formulas, simulations, checks and a report.
+
+    \b
+    Try:  symmodels report tilapia
+          symmodels analyze sir --set r=0.002
+          symmodels show sir > mine.model
+
+    Exit status: 0 done, 1 a check or a computation failed, 2 bad input.
+    """
+
+
+@app.command("list")
+def list_models(json: Json = False) -> None:
+    """List the models in the catalog."""
+    from symmodels import catalog
+
+    models = {name: symmodels.load(name) for name in catalog.files()}
+    if json:
+        from symmodels.reporting import data
+
+        print(data.dumps({"models": [{"name": name, **data.model_fields(m)} for name, m in models.items()]}))
+        return
+    for name, model in models.items():
+        print(f"{name:<{max(map(len, models))}}  {'flows' if model.flows else model.kind:<5}  {model.title}")
+
+
+@app.command()
+def show(model: ModelName, settings: Settings = None, json: Json = False) -> None:
+    """Print a model in the model language.
+
+    A catalog model is shown with its comments, as a start for your own. A file is shown as it
+    was understood.
+    """
+    from symmodels import catalog
+    from symmodels.formats.writer import model_text
+
+    loaded = read_model(model, settings)
+    if json:
+        from symmodels.reporting import data
+
+        print(data.dumps(data.shown_fields(loaded)))
+    elif model in catalog.files() and not settings:
+        print(catalog.files()[model].read_text(encoding="utf-8"), end="")
+    else:
+        print(model_text(loaded), end="")
+
+
+@app.command()
+def analyze(
+    model: ModelName,
+    settings: Settings = None,
+    budget: Budget = 20,
+    json: Json = False,
+    latex: Annotated[bool, typer.Option("--latex", help="Print LaTeX to paste into a paper.")] = False,
+) -> None:
+    """Derive equilibria, stability, R0, invariants and closed forms.
+
+    Parameters need no values; where all have one, the numbers are given too.
+
+    \b
+    Example:  symmodels analyze tilapia --set r=24
+    """
+    from symmodels.reporting import data, forms
+
+    if json and latex:
+        raise InputError("--json and --latex are two forms of one output. Choose one.")
+    analysis = symmodels.analyze(read_model(model, settings), budget=budget)
+    if latex:
+        from symmodels.reporting.latex import fragments
+
+        print(fragments(forms.document(analysis)), end="")
+    else:
+        print(data.dumps(data.analysis_fields(analysis)) if json else analysis)
+
+
+@app.command()
+def simulate(
+    model: ModelName,
+    settings: Settings = None,
+    until: Until = None,
+    method: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="auto; euler, heun, rk4; dop853, rk45, rk23, lsoda, radau, bdf; or euler-maruyama."),
+    ] = "auto",
+    dt: Annotated[float | None, typer.Option(metavar="H", help="The step of a fixed-step method.")] = None,
+    steps: Annotated[int | None, typer.Option(metavar="N", help="The number of steps, instead of --dt.")] = None,
+    rtol: Annotated[float | None, typer.Option(metavar="R", help="Relative tolerance of an adaptive method (1e-10).")] = None,
+    atol: Annotated[float | None, typer.Option(metavar="A", help="Its absolute tolerance.")] = None,
+    points: Annotated[int | None, typer.Option(metavar="N", help="Rows of output, both ends included.")] = None,
+    columns: Annotated[str | None, typer.Option(metavar="S,I,N", help="States or named expressions to output.")] = None,
+    rounded: Annotated[bool, typer.Option("--round", help="Round each step of a map, half to even.")] = False,
+    paths: Annotated[int | None, typer.Option(metavar="N", help="Run N stochastic paths and give their statistics.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="The seed of a stochastic run.")] = None,
+    boundary: Annotated[str | None, typer.Option(metavar="RULE", help="Where noise would make a state negative: absorb, halve or none.")] = None,
+    output: Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE.csv", help="Write the table to a file.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the run: .png, .pdf or .svg.")] = None,
+    json: Json = False,
+) -> None:
+    """Run a model forward in time.
+
+    Piped or with -o, the result is CSV: a time column, then the states.
+
+    \b
+    Examples:  symmodels simulate sir --until 30 --plot sir.png
+               symmodels simulate albacore --round
+               symmodels simulate sir --method euler-maruyama --seed 1
+    """
+    from symmodels.files import write_whole
+    from symmodels.reporting import data
+
+    loaded = read_model(model, settings)
+    check_output(output, model)
+    check_output(plot, model)
+    if plot and plot.suffix[1:].lower() not in _PLOT_FORMATS:
+        raise InputError(f"cannot tell how to draw {plot}. End its name in .png, .pdf or .svg.")
+    run = symmodels.simulate(
+        loaded, until, method=method, dt=dt, steps=steps, rtol=rtol, atol=atol, points=points,
+        columns=columns, round=rounded, paths=paths, seed=seed, boundary=boundary,
+    )  # fmt: skip
+    if seed is None and run.seed is not None:
+        print(f"To repeat this run, pass --seed {run.seed}.", file=sys.stderr)
+    if output:
+        run.to_csv(output)
+    if plot:
+        from symmodels.reporting import figures
+
+        write_whole(plot, figures.saved(figures.time_series(run), plot.suffix[1:].lower()))
+    if json:
+        print(data.dumps(data.run_fields(run)))
+    elif sys.stdout.isatty():
+        print(run)
+    elif not output:
+        print(run.to_csv(), end="")
+
+
+@app.command()
+def verify(
+    model: ModelName,
+    settings: Settings = None,
+    method: Annotated[str, typer.Option(metavar="NAME", help="Check one method; auto checks euler, heun, rk4 and the default.")] = "auto",
+    steps: Annotated[str | None, typer.Option(metavar="1000,2000,4000", help="Step counts for the order check.")] = None,
+    until: Until = None,
+    json: Json = False,
+) -> None:
+    """Check the solvers, and any 'claim' lines, against analytic results.
+
+    The exit status is 1 if a check fails.
+
+    \b
+    Example:  symmodels verify tilapia --method rk4 --steps 1000,2000,4000
+    """
+    from symmodels.reporting import data
+
+    try:
+        counts = None if steps is None else [int(count) for count in steps.split(",")]
+    except ValueError:
+        raise InputError(f"--steps {steps}: give whole numbers with commas between them: 1000,2000,4000.") from None
+    result = symmodels.verify(read_model(model, settings), method=method, steps=counts, until=until)
+    print(data.dumps(data.verification_fields(result)) if json else result)
+    raise typer.Exit(0 if result.passed else 1)
+
+
+@app.command()
+def report(
+    model: ModelName,
+    settings: Settings = None,
+    output: Annotated[Path | None, typer.Option("-o", "--output", metavar="FOLDER", help="Where to write it. By default MODEL-report.")] = None,
+    pdf: Annotated[bool, typer.Option("--pdf", help="Also compile report.pdf, with latexmk, pdflatex or tectonic.")] = False,
+    until: Until = None,
+    budget: Budget = 20,
+    json: Json = False,
+) -> None:
+    """Write a full report: report.tex with its figures, and report.html.
+
+    The HTML needs only a browser. Files in the folder that a report did not write are kept.
+
+    \b
+    Example:  symmodels report tilapia --pdf
+    """
+    from symmodels.reporting import data
+
+    folder = output or Path(f"{Path(model).stem}-report")
+    written = symmodels.report(read_model(model, settings), folder, pdf=pdf, until=until, budget=budget)
+    files = {key: path and str(path) for key in ("html", "tex", "pdf") for path in [getattr(written, key)]}
+    print(data.dumps({**files, "passed": written.passed}) if json else "\n".join(filter(None, files.values())))
+    if not written.passed:
+        print("warning: a check failed; see the report's section Verification.", file=sys.stderr)
+        raise typer.Exit(1)

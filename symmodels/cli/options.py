@@ -1,0 +1,55 @@
+"""The arguments that several commands share, and how they are read."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from symmodels.errors import InputError, ModelError
+
+if TYPE_CHECKING:
+    from symmodels.model.definition import Model
+
+ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A catalog name, or the path of a .model file.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter, or a state's initial value. May be repeated."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Until = Annotated[float | None, typer.Option(metavar="T", help="End time. By default the model's 'until:' line.")]
+Budget = Annotated[float, typer.Option(metavar="SECONDS", help="Time for symbolic work; the rest falls back to numbers.")]
+
+
+def read_model(name: str, settings: list[str] | None) -> Model:
+    """The model with each `--set` applied."""
+    from symmodels.formats.reader import parse_expression
+    from symmodels.loading import load
+    from symmodels.model.names import normalized
+
+    model = load(name)
+    for setting in settings or ():
+        key, _, text = (part.strip() for part in setting.partition("="))
+        if not key or not text:
+            raise InputError(f"--set {setting}: write it as NAME=VALUE, such as --set beta=0.3.")
+        value = parse_expression(text, file=f"--set {key}")
+        if unknown := sorted({s.name for s in value.free_symbols} - model.taken_names):
+            raise InputError(f"--set {setting}: the model has no {unknown[0]}. Give a number, such as 0.3 or 1/7.")
+        try:
+            model = model.with_values({normalized(key): value})
+        except ModelError as error:
+            raise InputError(f"--set {setting}: {error}") from None
+    return model
+
+
+def check_output(path: Path | None, model_name: str) -> None:
+    """Refuse, before any work is done, a path that cannot be written or that is the model."""
+    from symmodels.loading import locate
+
+    if path is None:
+        return
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"cannot write {path}. Name a file in a folder that exists.")
+    if path.exists() and path.samefile(locate(model_name)):
+        raise InputError(f"{path} is the model itself. Name another file for the output.")

@@ -1,0 +1,137 @@
+"""The one structure from which terminal text, LaTeX and HTML are all written.
+
+A `str` is always plain text, whoever wrote it; each writer escapes it in its own way.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import sympy as sp
+
+from symmodels.model.definition import Model
+
+
+@dataclass(frozen=True)
+class Of:
+    """Notation for a symbol: its derivative, its next value, its value at a time, and so on."""
+
+    form: Literal["rate", "next", "start", "at", "differential", "final"]
+    symbol: sp.Symbol
+
+
+@dataclass(frozen=True)
+class Notation:
+    """A fixed piece of mathematics, such as R0. It never holds a user's text."""
+
+    text: str
+    latex: str
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """Written from the highest power of its variable down."""
+
+    expr: sp.Expr
+    variable: sp.Symbol
+
+
+Term: TypeAlias = "sp.Basic | Of | Notation | Polynomial | float | complex"
+
+
+@dataclass(frozen=True)
+class Math:
+    """Terms with a relation between each two: a formula, an equation or a chain of them."""
+
+    terms: tuple[Term, ...]
+    relation: Literal["=", "->", ""] = "="
+
+
+def math(*terms: Term) -> Math:
+    return Math(terms)
+
+
+Inline: TypeAlias = "str | Math"
+Line: TypeAlias = "Sequence[Inline]"
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    level: int = 1
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    content: Line
+
+
+@dataclass(frozen=True)
+class Equations:
+    """Displayed and numbered, lined up at their first relation."""
+
+    rows: Sequence[Math]
+
+
+@dataclass(frozen=True)
+class Matrix:
+    name: sp.Symbol
+    entries: Any  # a sympy matrix
+
+
+@dataclass(frozen=True)
+class Fields:
+    """Short labels, each with its content beside it."""
+
+    rows: Sequence[tuple[str, Line]]
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[Line]
+
+
+@dataclass(frozen=True)
+class Table:
+    """`align` has a letter for each column: l, r, or p for one that may wrap."""
+
+    header: Sequence[Line]
+    rows: Sequence[Sequence[Line]]
+    align: str
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    caption: Line
+    picture: Any  # a matplotlib figure
+
+
+@dataclass(frozen=True)
+class Listing:
+    text: str
+
+
+Block: TypeAlias = "Heading | Paragraph | Equations | Matrix | Fields | Bullets | Table | Figure | Listing"
+
+
+@dataclass(frozen=True)
+class Document:
+    """`model` is in plain symbols, as are all the formulas."""
+
+    model: Model
+    title: str
+    blocks: Sequence[Block]
+
+
+def listed(items: Iterable[Inline], last: str = ", ") -> list[Inline]:
+    """The items with commas between them, and `last` before the final one."""
+    items = list(items)
+    separators = [*[", "] * (len(items) - 2), last, ""][-len(items) :]
+    return [part for pair in zip(items, separators, strict=False) for part in pair if part != ""]
+
+
+def paragraph(*content: Inline) -> Paragraph:
+    return Paragraph(content)

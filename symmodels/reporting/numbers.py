@@ -1,0 +1,20 @@
+"""Computed numbers, rounded for reading."""
+
+from __future__ import annotations
+
+SIGNIFICANT_DIGITS = 6
+
+
+def real_text(value: float) -> str:
+    if value == round(value) and abs(value) < 1e9 if abs(value) < float("inf") else False:
+        return str(int(value))
+    mantissa, _, exponent = f"{value:.{SIGNIFICANT_DIGITS}g}".partition("e")
+    return f"{mantissa}e{int(exponent)}" if exponent else mantissa
+
+
+def number_text(value: float | complex) -> str:
+    """A complex number stands for itself and its conjugate: a ± bi."""
+    if not value.imag:
+        return real_text(value.real)
+    real = f"{real_text(value.real)} ± " if value.real else "±"
+    return f"{real}{real_text(abs(value.imag))}i"

@@ -1,0 +1,1 @@
+"""What is said about each result, as blocks of a `Document`."""

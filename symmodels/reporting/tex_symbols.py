@@ -1,0 +1,68 @@
+"""How each name is typeset: beta1 as β₁, x_star as x*, birth_rate as a word."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Callable
+
+from symmodels.model.definition import Model
+from symmodels.model.names import GREEK, GREEK_NAMES
+from symmodels.reporting.tex_text import greek
+
+_GREEK_WORDS = "|".join(sorted(GREEK, key=len, reverse=True))
+_PARTS = re.compile(
+    rf"(?P<head>{_GREEK_WORDS}|[^\W\d_])(?:_(?P<word>[^\W_]+)|(?P<digits>\d[^\W_]*))?"
+    rf"|(?P<greek>{_GREEK_WORDS}|[α-ωΑ-Ω])(?P<capital>[A-Z][a-z]?)"
+)
+
+
+class Symbols:
+    """Two of a model's names never look alike: where they would, both are spelt out.
+
+    `as_text` sets a letter that math mode lacks.
+    """
+
+    def __init__(self, model: Model, as_text: Callable[[str], str]) -> None:
+        self._as_text, self._own = as_text, model.taken_names
+        looks = Counter(self._styled(name) for name in self._own)
+        self._spelt_out = {name for name in self._own if looks[self._styled(name)] > 1}
+        self._derived = {"R0": r"\mathcal{R}_{0}"}
+        for state in model.states:
+            start = model.initial_symbol(state).name
+            clear = start == f"{state}_0" and state.name != "R" and self._styled(start) not in looks
+            if not (clear and "_" not in self(state.name) and "{" not in self(state.name)):
+                self._derived[start] = f"{self(state.name)}(0)"
+
+    def __call__(self, name: str) -> str:
+        if name in self._spelt_out:
+            return self._word(name, "mathit") if len(name) > 1 else self._styled(name)
+        if name not in self._own and name in self._derived:
+            return self._derived[name]
+        return self._styled(name)
+
+    def _styled(self, name: str) -> str:
+        if (stem := name.removesuffix("_star")) not in (name, ""):
+            return f"{self(stem) if stem in self._own else self._styled(stem)}^{{*}}" if "_star" not in stem else self._word(name, "mathit")
+        if (stem := name.removesuffix("_hat")) not in (name, ""):
+            head, mark, tail = self._styled(stem).partition("_{")
+            return f"\\{'widehat' if 'mathit' in head else 'hat'}{{{head}}}{mark}{tail}"
+        parts = _PARTS.fullmatch(name)
+        if not parts:
+            return self._word(name, "mathit")
+        head = self._letter(parts["head"] or parts["greek"])
+        index = parts["word"] or parts["digits"] or parts["capital"]
+        if not index:
+            return head
+        simple = len(index) == 1 or index in GREEK
+        return f"{head}_{{{self._letter(index) if simple else index if index.isascii() and index.isdigit() else self._word(index, 'mathrm')}}}"
+
+    def _letter(self, letter: str) -> str:
+        letter = GREEK.get(letter, letter)
+        if letter in GREEK_NAMES:
+            return greek(letter)
+        return letter if letter.isascii() else f"\\text{{{self._as_text(letter)}}}"
+
+    def _word(self, name: str, font: str) -> str:
+        runs = re.findall(r"[A-Za-z0-9]+|.", name)
+        return "".join(r"\_" if r == "_" else f"\\{font}{{{r}}}" if r.isascii() else f"{{{self._letter(r)}}}" for r in runs)
