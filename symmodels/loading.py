@@ -25,8 +25,7 @@ def locate(name_or_path: str | os.PathLike[str]) -> Path:
     if os.path.exists(f"{name}.model"):
         hint = f"Did you mean {name}.model? "
     raise InputError(
-        f"there is no file or catalog model named {name}. {hint}"
-        "'symmodels list' shows the catalog."
+        f"there is no file or catalog model named {name}. {hint}'symmodels list' shows the catalog."
     )
 
 

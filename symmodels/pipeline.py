@@ -67,30 +67,45 @@ def report(
     contents = _gather(analysis, until)
     document = full_report.document(contents)
     files = {"report.tex": latex.page(document).encode()}
-    files |= {f"figures/{b.name}.pdf": figures.saved(b.picture, "pdf") for b in document.blocks if isinstance(b, Figure)}
+    files |= {
+        f"figures/{b.name}.pdf": figures.saved(b.picture, "pdf")
+        for b in document.blocks
+        if isinstance(b, Figure)
+    }
     files["report.html"] = webpage.page(document).encode()
     try:
         if pdf:
             files["report.pdf"] = compile_pdf(files)
     except ComputationError as error:
-        raise ComputationError(f"there is no PDF: {error}\nThe report is in {target / 'report.tex'} and {target / 'report.html'}.") from None
+        raise ComputationError(
+            f"there is no PDF: {error}\nThe report is in {target / 'report.tex'} and {target / 'report.html'}."
+        ) from None
     finally:
         folder.write(target, files)
     passed = contents.verification is None or contents.verification.passed
-    return Report(target / "report.tex", target / "report.html", target / "report.pdf" if pdf else None, passed)
+    return Report(
+        target / "report.tex",
+        target / "report.html",
+        target / "report.pdf" if pdf else None,
+        passed,
+    )
 
 
 def _gather(analysis: Analysis, until: float | None) -> full_report.Contents:
     model, notes = analysis.model, []
 
     def attempt(part: str, step: Callable[[], T]) -> T | None:
-        with warnings.catch_warnings(record=True, action="always", category=SymmodelsWarning) as caught:
+        with warnings.catch_warnings(
+            record=True, action="always", category=SymmodelsWarning
+        ) as caught:
             try:
                 result = step()
             except (ModelError, ComputationError) as error:
                 notes.append(f"There is no {part}: {error}")
                 return None
-        notes.extend(f"In the {part}, {w.message}" for w in caught or () if w.category is SymmodelsWarning)
+        notes.extend(
+            f"In the {part}, {w.message}" for w in caught or () if w.category is SymmodelsWarning
+        )
         return result
 
     problem = attempt("simulation", lambda: Problem(model))
@@ -99,11 +114,15 @@ def _gather(analysis: Analysis, until: float | None) -> full_report.Contents:
     if problem:
         if until is None and model.until is None:
             until = suggested_until(problem)
-            notes.append(f"The model has no end time, so {until:g} was chosen. A line 'until: {until:g}' sets it.")
+            notes.append(
+                f"The model has no end time, so {until:g} was chosen. A line 'until: {until:g}' sets it."
+            )
         run = attempt("simulation", lambda: _simulate(model, until))
     if problem or model.claims:
         verification = attempt("verification", lambda: verify_with(analysis, until=until))
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("sympy", "python-flint", "numpy", "scipy"))
+    libraries = ", ".join(
+        f"{name} {version(name)}" for name in ("sympy", "python-flint", "numpy", "scipy")
+    )
     return full_report.Contents(
         title=model.title or f"A model of {', '.join(x.name for x in model.states[:8])}",
         analysis=analysis,
@@ -132,7 +151,9 @@ def _field(problem: Problem, run: Run, analysis: Analysis) -> figures.Field | No
     seen = np.array([*run.values, *(p for p in points if (np.abs(p) <= 3 * reach).all())])
     low, high = np.minimum(seen.min(axis=0), 0), np.maximum(seen.max(axis=0), 0)
     span = np.where(high > low, high - low, 1)
-    low = np.where(low < 0, low - 0.1 * span, 1e-4 * span)  # off the axes, which are often nullclines
+    low = np.where(
+        low < 0, low - 0.1 * span, 1e-4 * span
+    )  # off the axes, which are often nullclines
     x, y = np.meshgrid(*np.linspace(low, high + 0.12 * span, _GRID).T)
     with np.errstate(all="ignore"):
         return figures.Field(x, y, problem.f(0, np.array([x, y]), problem.p))

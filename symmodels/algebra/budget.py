@@ -101,7 +101,9 @@ def _listen(stream: IO[bytes], inbox: queue.Queue[Any]) -> None:
             inbox.put((Unfinished("its process ended early, perhaps for lack of memory"), False))
 
 
-def _fork(tasks: Sequence[Callable[[], Any]], seconds: float) -> tuple[IO[bytes], Callable[[], None]]:
+def _fork(
+    tasks: Sequence[Callable[[], Any]], seconds: float
+) -> tuple[IO[bytes], Callable[[], None]]:
     read_end, write_end = os.pipe()
     pid = os.fork()
     if pid == 0:
@@ -120,7 +122,9 @@ def _fork(tasks: Sequence[Callable[[], Any]], seconds: float) -> tuple[IO[bytes]
     return os.fdopen(read_end, "rb"), stop
 
 
-def _spawn(tasks: Sequence[Callable[[], Any]], seconds: float) -> tuple[IO[bytes], Callable[[], None]]:
+def _spawn(
+    tasks: Sequence[Callable[[], Any]], seconds: float
+) -> tuple[IO[bytes], Callable[[], None]]:
     message = pickle.dumps(sys.path) + pickle.dumps((tasks, seconds))
     pipe = subprocess.PIPE
     process = subprocess.Popen([sys.executable, "-P", "-c", _BOOTSTRAP], stdin=pipe, stdout=pipe)

@@ -15,7 +15,7 @@ from symmodels.algebra.budget import TooLarge
 from symmodels.algebra.evaluation import evaluate
 from symmodels.algebra.inequalities import Case, Inequality
 from symmodels.algebra.polynomials import Memo, Poly, Ratio, coefficients, degree, variables
-from symmodels.algebra.ring import Ring, to_flint
+from symmodels.algebra.ring import Ring, denominators, to_flint
 
 MAX_PRINTED_TERMS = 400
 # A rewriting must save this many symbols: k*lambda < mu is better left than made R0 < 1.
@@ -117,12 +117,16 @@ class Compactor:
         for cut in self._cuts_by_variable(ratio.top):
             parts = [Ratio.of(part, ratio.bottom) for part in cut]
             if len(parts) > 1 and any(len(part.bottom) < len(ratio.bottom) for part in parts):
-                options.append((sum(self._ratio_length(p, True) for p in parts), len(options), parts))
+                options.append(
+                    (sum(self._ratio_length(p, True) for p in parts), len(options), parts)
+                )
         if not options:
             return whole, [ratio]
         separated = [self._fractions(part) for part in min(options)[2]]
         total = sum(size for size, _ in separated)
-        if total + _WORTHWHILE > whole:
+        # A power of a sum in the denominator multiplies the other terms only to be cancelled.
+        repeated = any(len(f) > 1 and k < -1 for f, k in self.ring.factors(ratio)[1])
+        if total > (1.2 * whole if repeated else whole - _WORTHWHILE):
             return whole, [ratio]
         return total, [fraction for _, fractions in separated for fraction in fractions]
 
@@ -188,17 +192,21 @@ class Compactor:
 
     # Writing it
 
-    def _turn(self, p: Poly) -> int:
-        """±1, so that ±p is the natural way to write the factor."""
+    def _turn(self, p: Poly) -> int | None:
+        """±1, so that ±p is the natural way to write the factor; None if either will do."""
         gains, losses = self._by_sign(p)
         if gains.is_zero() or losses.is_zero():
             return 1 if losses.is_zero() else -1
-        return self.likely_sign(p) or (1 if len(gains) <= len(losses) else -1)
+        return self.likely_sign(p)
 
     def _product(self, ratio: Ratio) -> sp.Expr:
         constant, factors = self.ring.factors(ratio)
-        turns = [self._turn(factor) for factor, _ in factors]
+        natural = [self._turn(factor) for factor, _ in factors]
+        turns = [turn or 1 for turn in natural]
         constant *= math.prod(t ** abs(k) for t, (_, k) in zip(turns, factors, strict=True))
+        loose = [i for i, (_, k) in enumerate(factors) if natural[i] is None and k % 2]
+        if constant < 0 and loose:
+            constant, turns[loose[0]] = -constant, -1
         written = (self._sum(f, t) ** k for t, (f, k) in zip(turns, factors, strict=True))
         return sp.Mul(constant, *written)
 
@@ -253,6 +261,19 @@ def compact(expr: sp.Expr, likely: Mapping[sp.Symbol, sp.Expr] | None = None) ->
     """One expression in its short form; differences are turned to be positive at `likely`."""
     ring = Ring([expr])
     return Compactor(ring, likely_sign=sign_at(ring, likely or {})).expression(ring.ratio(expr))
+
+
+def term_by_term(expr: sp.Expr) -> sp.Expr:
+    """The sum with the quotient rule's 1/(a + x) - x/(a + x)² tidied to a/(a + x)² in each term."""
+
+    def tidy(term: sp.Expr) -> sp.Expr:
+        nested = any(any(denominators(factor)) for factor in term.args if factor.is_Add)
+        small = length(term) <= 60 and all(
+            abs(p.exp) <= 8 for p in term.atoms(sp.Pow) if p.exp.is_Integer
+        )
+        return min(term, compact(term), key=length) if term.is_Mul and nested and small else term
+
+    return sp.Add(*map(tidy, expr.args)) if expr.is_Add else tidy(expr)
 
 
 def sign_at(ring: Ring, values: Mapping[sp.Symbol, sp.Expr]) -> Callable[[Poly], int | None]:

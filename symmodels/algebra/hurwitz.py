@@ -15,7 +15,15 @@ import math
 from collections.abc import Iterator, Sequence
 
 from symmodels.algebra.budget import TooLarge
-from symmodels.algebra.polynomials import MAX_TERMS, Poly, Ratio, cleared, coefficients, determinant, times
+from symmodels.algebra.polynomials import (
+    MAX_TERMS,
+    Poly,
+    Ratio,
+    cleared,
+    coefficients,
+    determinant,
+    times,
+)
 
 
 def minor(matrix: Sequence[Sequence[Ratio]]) -> Ratio:
@@ -33,7 +41,9 @@ def minor(matrix: Sequence[Sequence[Ratio]]) -> Ratio:
 def characteristic(matrix: Sequence[Sequence[Ratio]], s: Poly) -> Ratio:
     """det(s·I - matrix)."""
     shift = Ratio.of(s)
-    return minor([[shift - a if i == j else -a for j, a in enumerate(row)] for i, row in enumerate(matrix)])
+    return minor(
+        [[shift - a if i == j else -a for j, a in enumerate(row)] for i, row in enumerate(matrix)]
+    )
 
 
 def criterion(p: Poly, s: int, discrete: bool, max_terms: int = MAX_TERMS) -> Iterator[Ratio]:

@@ -98,7 +98,9 @@ class Ratio:
             return Ratio(self.top + other.top, self.bottom)
         common = self.bottom.gcd(other.bottom)
         mine, theirs = self.bottom / common, other.bottom / common
-        return Ratio.of(times(self.top, theirs) + times(other.top, mine), times(self.bottom, theirs))
+        return Ratio.of(
+            times(self.top, theirs) + times(other.top, mine), times(self.bottom, theirs)
+        )
 
     def __sub__(self, other: Ratio) -> Ratio:
         return self + -other

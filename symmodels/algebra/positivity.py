@@ -54,7 +54,9 @@ def proved_sign(
 ) -> int | None:
     """±1 if p provably has that sign wherever all the facts are positive."""
     search = _Search(ring, min(_EFFORT_OF_A_SEARCH, allowance.left / 3))
-    found = (search.sign(p, list(facts), list(signs), d) for d in range(min(len(facts), _MAX_DEPTH) + 1))
+    found = (
+        search.sign(p, list(facts), list(signs), d) for d in range(min(len(facts), _MAX_DEPTH) + 1)
+    )
     sign = next(filter(None, found), None)
     allowance.left -= search.effort
     return sign
@@ -130,7 +132,9 @@ class _Search:
         return [*(cleared(p, v, top, bottom) for p in polys), *implied], signs
 
 
-def _cheaply_factored(p: Poly, ring: Ring, known: Sequence[Poly] = ()) -> tuple[Any, list[tuple[Poly, int]]]:
+def _cheaply_factored(
+    p: Poly, ring: Ring, known: Sequence[Poly] = ()
+) -> tuple[Any, list[tuple[Poly, int]]]:
     """Fully if it is small; otherwise into a monomial, what it shares with `known`, and the rest."""
     if len(p) <= _MAX_TERMS_TO_FACTOR:
         return ring.factor(p)

@@ -62,7 +62,9 @@ def _at_random_points(ratios: list[list[Ratio]], varying: set[int]) -> Any:
     point = [flint.fmpq(rng.randrange(2, 2**20)) for _ in ratios[0][0].top.degrees()]
     rows = []
     for _ in range(len(ratios) + 2):
-        point = [flint.fmpq(rng.randrange(2, 2**20)) if i in varying else c for i, c in enumerate(point)]
+        point = [
+            flint.fmpq(rng.randrange(2, 2**20)) if i in varying else c for i, c in enumerate(point)
+        ]
         for component in zip(*ratios, strict=True):
             rows.append([r.top(*point) / r.bottom(*point) for r in component])
     return flint.fmpq_mat(rows)

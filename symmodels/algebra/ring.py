@@ -104,7 +104,10 @@ class Ring:
     def expanded(self, p: Poly) -> sp.Expr:
         """The polynomial as a sum of monomials."""
         terms = (
-            sp.Mul(to_sympy(c), *(g ** int(k) for g, k in zip(self.generators, powers, strict=False) if k))
+            sp.Mul(
+                to_sympy(c),
+                *(g ** int(k) for g, k in zip(self.generators, powers, strict=False) if k),
+            )
             for powers, c in p.terms()
         )
         return sp.Add(*terms)

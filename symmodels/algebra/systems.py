@@ -244,7 +244,9 @@ class _Solver:
     ) -> Iterator[Solution]:
         """The solutions on one branch, once each kernel is held to its own definition."""
         open_ones = [*branch.free, *([] if branch.root is None else [branch.root])]
-        named = {g: g if g.is_Symbol else sp.Dummy() for g in (ring.generators[i] for i in open_ones)}
+        named = {
+            g: g if g.is_Symbol else sp.Dummy() for g in (ring.generators[i] for i in open_ones)
+        }
 
         def value(ratio: Ratio) -> sp.Expr:
             stand_in = Ring([], [named.get(g, g) for g in ring.generators])
@@ -257,7 +259,9 @@ class _Solver:
         polynomial = [] if branch.polynomial is None else [value(Ratio.of(branch.polynomial))]
         # A free kernel stands for itself, unless the unknowns' values are in terms of it.
         loose = [k for k in opaque if k in named]
-        loose = [k for k in loose if not any(e.has(named[k]) for e in (*values.values(), *polynomial))]
+        loose = [
+            k for k in loose if not any(e.has(named[k]) for e in (*values.values(), *polynomial))
+        ]
         itself = {named[k]: self._at(k, values) for k in loose}
         left = [symbol for symbol in named.values() if symbol not in itself]
         pairs = [(self._at(k, values), of(k).xreplace(itself)) for k in opaque if k not in loose]

@@ -96,7 +96,9 @@ def _same_base(
     return None
 
 
-def _lambert(exponent: sp.Expr, value: sp.Expr, unknowns: Collection[sp.Symbol]) -> list[Option] | None:
+def _lambert(
+    exponent: sp.Expr, value: sp.Expr, unknowns: Collection[sp.Symbol]
+) -> list[Option] | None:
     """exp(g·x + d) = (a·x + b)^±1, through w·exp(w) = z with w = -g·(x + b/a).
 
     W₀ is real for z ≥ -1/e, and W₋₁ gives a second solution for -1/e < z < 0.

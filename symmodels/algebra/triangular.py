@@ -214,7 +214,9 @@ class Decomposition:
         root = polynomial = None
         if part.equations:
             (polynomial,) = part.equations
-            root = min(self._candidates(polynomial, part), key=lambda x: (degree(polynomial, x), -x))
+            root = min(
+                self._candidates(polynomial, part), key=lambda x: (degree(polynomial, x), -x)
+            )
             if len(self._unknowns_in(polynomial)) > 1 and not _changes_sign(polynomial):
                 # Where a polynomial only touches zero, its derivative vanishes too.
                 self.complete &= _is_sum_of_squares(polynomial, self._all)
@@ -257,7 +259,9 @@ def _shortest(value: Ratio, known: list[Ratio], polynomial: Poly, root: int) -> 
     if len(value) * len(polynomial) > 20_000:
         return value
     for other in known:
-        if root in value.variables() and divides(polynomial, value.top * other.bottom - other.top * value.bottom):
+        if root in value.variables() and divides(
+            polynomial, value.top * other.bottom - other.top * value.bottom
+        ):
             return other
     top, up = pseudo_remainder(value.top, polynomial, root)
     bottom, down = pseudo_remainder(value.bottom, polynomial, root)

@@ -26,19 +26,27 @@ def is_chain(entries: Entries, size: int, A: Array | None) -> bool:
     return all(is_zero(sp.Add(-1, *column)) for column in columns)
 
 
-def as_chain(result: MatrixAnalysis, entries: Entries, states: Sequence[sp.Symbol], A: Array | None) -> MatrixAnalysis:
+def as_chain(
+    result: MatrixAnalysis, entries: Entries, states: Sequence[sp.Symbol], A: Array | None
+) -> MatrixAnalysis:
     size = len(states)
     moves = np.zeros((size, size), dtype=bool)  # from row to column
     for i, j in entries:
         moves[j, i] = A is None or A[i, j] != 0
     parts = sorted(blocks(size, moves.tolist()))
     closed = [part for part in parts if moves[part].sum() == moves[np.ix_(part, part)].sum()]
-    classes = tuple(ChainClass(tuple(states[i] for i in p), p in closed, period(moves, p) or 1) for p in parts)
+    classes = tuple(
+        ChainClass(tuple(states[i] for i in p), p in closed, period(moves, p) or 1) for p in parts
+    )
     result = replace(result, classes=classes)
     if A is None:
         return result
     P = A.T
-    laws, absorption, time = np.zeros((len(closed), size)), np.zeros((size, len(closed))), np.zeros(size)
+    laws, absorption, time = (
+        np.zeros((len(closed), size)),
+        np.zeros((size, len(closed))),
+        np.zeros(size),
+    )
     for k, part in enumerate(closed):
         laws[k, part], absorption[part, k] = _stationary(P[np.ix_(part, part)]), 1
     result = replace(result, stationary=table(laws))

@@ -71,7 +71,9 @@ def _candidates(
 
 def _linear(rhs: Formulas, system: System, clock: Clock) -> Iterator[Formulas]:
     states = list(rhs)
-    if len(states) > _MAX_LINEAR_STATES or any(f.has(clock.time, sp.Piecewise) for f in rhs.values()):
+    if len(states) > _MAX_LINEAR_STATES or any(
+        f.has(clock.time, sp.Piecewise) for f in rhs.values()
+    ):
         return
     A = jacobian(list(rhs.values()), states).applyfunc(factored)
     b = [f.xreplace(dict.fromkeys(states, sp.S.Zero)) for f in rhs.values()]
@@ -90,7 +92,9 @@ def _one_by_one(rhs: Formulas, system: System, clock: Clock) -> Iterator[Formula
     solved: Formulas = {}
     for x in (states[i] for (i,) in order):
         f = rhs[x].xreplace(solved)
-        options = (map_candidates if clock.discrete else ode_candidates)(f, x, system.starts[x], clock)
+        options = (map_candidates if clock.discrete else ode_candidates)(
+            f, x, system.starts[x], clock
+        )
         found = next((s for s in options if _solves({x: s}, {x: f}, system, clock)), None)
         if found is None:
             return
@@ -106,7 +110,9 @@ def _through_totals(
     names = [sp.Symbol(f"{letter}{i}") for i in range(1, len(totals) + 1)]
     names = [naming.symbol(["N", "T", "N_total"], system.taken)] if len(names) == 1 else names
     where = {name: total.xreplace(system.starts) for name, total in zip(names, totals, strict=True)}
-    likely = clock.likely | {n: v for n, e in where.items() if (v := evaluate(e, clock.likely)) is not None}
+    likely = clock.likely | {
+        n: v for n, e in where.items() if (v := evaluate(e, clock.likely)) is not None
+    }
     clock = Clock(clock.time, clock.discrete, likely)
     for x in reversed(list(rhs)):
         others = [y for y in rhs if y != x]
@@ -125,7 +131,10 @@ def _solves(formulas: Formulas, rhs: Formulas, system: System, clock: Clock) -> 
         start = formula.xreplace({t: sp.S.Zero}) - system.starts[x]
         driven = rhs[x].xreplace(formulas)
         if clock.discrete:
-            gaps = [formula.xreplace({t: sp.Integer(n + 1)}) - driven.xreplace({t: sp.Integer(n)}) for n in range(4)]
+            gaps = [
+                formula.xreplace({t: sp.Integer(n + 1)}) - driven.xreplace({t: sp.Integer(n)})
+                for n in range(4)
+            ]
         else:
             gaps = [(formula.diff(t) - driven).xreplace({t: t / 10})]
         if not all(vanishes(gap) for gap in (start, *gaps)):
@@ -152,7 +161,9 @@ def _geometric_brownian_motion(model: Model, system: System) -> ClosedForm | Non
         mu, *sigma = (factored(f / x) for f in (model.rhs[i], *model.diffusion.row(i)))
         if any(c.has(t, *model.states) for c in (mu, *sigma)):
             return None
-        exponent = (mu - sum(s**2 for s in sigma) / 2) * t + sum(s * w for s, w in zip(sigma, W, strict=True))
+        exponent = (mu - sum(s**2 for s in sigma) / 2) * t + sum(
+            s * w for s, w in zip(sigma, W, strict=True)
+        )
         X = formulas[x] = system.starts[x] * sp.exp(exponent)
         if not vanishes(X.diff(t) + sum(X.diff(w, 2) for w in W) / 2 - mu * X):
             return None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,6 +17,7 @@ from symmodels.algebra.systems import Solution, solve
 from symmodels.analysis import naming
 from symmodels.analysis.feasibility import Alternative, Feasibility
 from symmodels.analysis.locus import Locus, Threshold
+from symmodels.analysis.points import real_points
 from symmodels.analysis.results import Formulas
 from symmodels.analysis.stability import Verdict, stability
 from symmodels.analysis.system import System
@@ -81,7 +82,12 @@ class Description:
         forms = [self._condition(form, discriminant) for form in self._feasibility.forms]
         on_level_set = self._on_level_set(where)
         result = Formulas(
-            SymbolMap(formula), SymbolMap(root_of), SymbolMap(where), min(forms, key=length), None, on_level_set
+            SymbolMap(formula),
+            SymbolMap(root_of),
+            SymbolMap(where),
+            min(forms, key=length),
+            None,
+            on_level_set,
         )
         return result, () if self.side else self._feasibility.positive_roots
 
@@ -97,7 +103,9 @@ class Description:
         locus = Locus(self.system, self.solution, self.setting.thresholds)
         if locus.polynomial is not None:  # so that the leading coefficient reads as positive
             lead = coefficients(locus.polynomial, locus.ring.index[locus.root])[-1]
-            sign = evident_sign(lead, locus.signs({})) or sign_at(locus.ring, self.system.numbers)(lead)
+            sign = evident_sign(lead, locus.signs({})) or sign_at(locus.ring, self.system.numbers)(
+                lead
+            )
             locus.polynomial = locus.polynomial * (sign or 1)
         return locus
 
@@ -107,7 +115,17 @@ class Description:
 
     @cached_property
     def _compactor(self) -> Compactor:
-        return self._locus.compactor(self._feasibility.regions(), {})
+        return self._locus.compactor(self._feasibility.regions(), self._typical_point())
+
+    def _typical_point(self) -> dict[sp.Symbol, sp.Expr]:
+        """The equilibrium at the given values, by which differences are turned to be positive."""
+        starts = {
+            x: self.system.numbers.get(self.system.starts[x], sp.S.One) for x in self.solution.free
+        }
+        points = list(real_points(self.solution, self.system.numbers | starts))
+        return max(
+            points[:: -1 if self.side > 0 else 1], key=lambda p: min(p.values()) >= 0, default={}
+        )
 
     def _short(self, ratio: Ratio) -> sp.Expr:
         try:
@@ -117,7 +135,9 @@ class Description:
 
     def _coefficients(self, where: dict[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
         """The coefficients of the root's polynomial; long ones are given names in `where`."""
-        polys: list[Poly] = coefficients(self._locus.polynomial, self._locus.ring.index[self._locus.root])
+        polys: list[Poly] = coefficients(
+            self._locus.polynomial, self._locus.ring.index[self._locus.root]
+        )
         exprs = [self._short(Ratio.of(p)) for p in polys]
         if sum(length(e) for e in exprs if not e.is_number) <= _INLINE_POLYNOMIAL:
             return exprs
@@ -140,7 +160,10 @@ class Description:
         larger, smaller = gains_and_losses(discriminant)
         real = sp.Le(smaller, larger) if larger == 0 else sp.Ge(larger, smaller)
         cases = (
-            sp.And(self._compactor.condition([a.case], self.system.states), real if a.needs_real else True)
+            sp.And(
+                self._compactor.condition([a.case], self.system.states),
+                real if a.needs_real else True,
+            )
             for a in alternatives
         )
         return self._with_roots_taken(sp.Or(*cases))
@@ -166,16 +189,33 @@ class Description:
         found = solve(gaps, solution.free).found
         if len(found) != 1 or found[0].free or found[0].root is not None:
             return None
-        where |= {n: total.xreplace(self.system.starts) for total, n in zip(totals, names, strict=True)}
+        where |= {
+            n: total.xreplace(self.system.starts) for total, n in zip(totals, names, strict=True)
+        }
         likely = self.system.numbers | {n: where[n].xreplace(self.system.numbers) for n in names}
-        return SymbolMap((x, compact(v.xreplace(found[0].values), likely)) for x, v in solution.values.items())
+        return SymbolMap(
+            (x, compact(v.xreplace(found[0].values), likely)) for x, v in solution.values.items()
+        )
 
 
-def finished(formulas: Formulas, verdict: Verdict | None, taken: Collection[str]) -> Formulas:
+def finished(formulas: Formulas, verdict: Verdict | None, system: System) -> Formulas:
     """With the stability condition, a name for each long sum that recurs, and no unused names."""
     where = {**formulas.where, **(verdict.where if verdict else {})}
-    formulas = replace(formulas, stable_if=verdict and verdict.condition)
-    letter = naming.stem("DGHQ", {*taken, *(name.name for name in where)})
+    if verdict and verdict.condition is not None:
+        named = {total: name for name, total in system.populations.items()}
+        where = _in_order(
+            {
+                **system.populations,
+                **where,
+                **{n: e.xreplace(named) for n, e in verdict.where.items()},
+            }
+        )
+        formulas = replace(
+            formulas,
+            stable_if=verdict.condition.xreplace(named),
+            characteristic=verdict.characteristic,
+        )
+    letter = naming.stem("DGHQ", {*system.taken, *(name.name for name in where)})
     for number in range(1, 10):
         exprs = _expressions(formulas)
         where = dict(naming.needed(where, exprs))
@@ -190,7 +230,8 @@ def finished(formulas: Formulas, verdict: Verdict | None, taken: Collection[str]
         where = _in_order({n: e.xreplace(swap) for n, e in where.items()} | {name: longest})
         formulas = replace(
             formulas,
-            formula=formulas.formula and SymbolMap((x, v.xreplace(swap)) for x, v in formulas.formula.items()),
+            formula=formulas.formula
+            and SymbolMap((x, v.xreplace(swap)) for x, v in formulas.formula.items()),
             feasible_if=_swapped(formulas.feasible_if, swap),
             stable_if=_swapped(formulas.stable_if, swap),
         )
@@ -204,7 +245,11 @@ def _swapped(condition: sp.Basic | None, swap: dict[sp.Expr, sp.Symbol]) -> sp.B
 def _expressions(formulas: Formulas) -> list[sp.Basic]:
     tables = (formulas.formula or {}, formulas.root_of, formulas.on_level_set or {})
     conditions = (c for c in (formulas.feasible_if, formulas.stable_if) if c is not None)
-    return [*(expr for table in tables for expr in table.values()), *conditions]
+    return [
+        *(expr for table in tables for expr in table.values()),
+        *conditions,
+        *(a for p in formulas.characteristic for a in p),
+    ]
 
 
 def _in_order(where: dict[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:

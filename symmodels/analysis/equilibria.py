@@ -55,7 +55,9 @@ class _Entry:
         self.equilibrium = replace(self.equilibrium, points=(*self.equilibrium.points, point))
 
 
-def points_at_values(system: System, totals: Sequence[sp.Expr], budget: Budget) -> tuple[AtValues, list[str]]:
+def points_at_values(
+    system: System, totals: Sequence[sp.Expr], budget: Budget
+) -> tuple[AtValues, list[str]]:
     """The exact solution at the given values, filled up by a numerical search where it falls short."""
     if not system.has_values:
         return AtValues(), []
@@ -68,12 +70,20 @@ def points_at_values(system: System, totals: Sequence[sp.Expr], budget: Budget) 
     exact = AtValues() if isinstance(exact, Unfinished) else exact
     found = Budget(SEARCH_SECONDS).run(search, system, totals, share=1)
     if isinstance(found, Unfinished):
-        return exact, [f"Equilibria may be missing, because {reason}. A numerical search stopped too, because {found.reason}."]
+        return exact, [
+            f"Equilibria may be missing, because {reason}. A numerical search stopped too, because {found.reason}."
+        ]
     known = [position for located in exact.located for position, _ in located.points]
-    families = [located.solution for located in exact.located if located.solution and located.solution.free]
+    families = [
+        located.solution for located in exact.located if located.solution and located.solution.free
+    ]
 
     def is_new(position: Position) -> bool:
-        members = (p for family in families for p in real_points(family, {x: position[x] for x in family.free}))
+        members = (
+            p
+            for family in families
+            for p in real_points(family, {x: position[x] for x in family.free})
+        )
         return not any(_is_close(position, other) for other in (*known, *members))
 
     new = [located for located in found if is_new(located.points[0][0])]
@@ -104,19 +114,29 @@ def assemble(
         notes += _limit_notes(system, solved.solutions.singular)
         if solved.system.fixed:
             values = ", ".join(f"{s} = {text(v)}" for s, v in solved.system.fixed.items())
-            notes.append(f"The formulas hold for {values}: with these exponents left open there is no closed form.")
+            notes.append(
+                f"The formulas hold for {values}: with these exponents left open there is no closed form."
+            )
     if not generic_complete:
-        reason = solved.reason if isinstance(solved, Unfinished) else "the equations have no closed form"
+        reason = (
+            solved.reason if isinstance(solved, Unfinished) else "the equations have no closed form"
+        )
         notes.append(f"Not all equilibria have formulas, because {reason}.")
         if not system.has_values:
             notes.append("Give every parameter a value to have the equilibria found numerically.")
         elif at_values.complete:
             notes.append("At the given values the list is complete: they were solved for exactly.")
     unmatched = list(_matched(entries, at_values.located, system))
-    special = [located for located in unmatched if located.solution and (generic_complete or located.solution.free)]
+    special = [
+        located
+        for located in unmatched
+        if located.solution and (generic_complete or located.solution.free)
+    ]
     entries += _special(system, special, at_values.totals, budget) if special else []
     if special and generic_complete:
-        notes.append("The given values are special: they have equilibria that the general formulas miss, found by solving again at those values.")
+        notes.append(
+            "The given values are special: they have equilibria that the general formulas miss, found by solving again at those values."
+        )
     for located in unmatched:
         if not any(located is other for other in special):
             blank = Equilibrium(system.states, Formulas(), discrete=system.discrete)
@@ -128,11 +148,16 @@ def assemble(
     return Findings(tuple(entry.equilibrium for entry in entries), complete, tuple(notes))
 
 
-def _described(setting: Setting, solutions: list[Solution], has_integral: bool, budget: Budget) -> list[_Entry]:
+def _described(
+    setting: Setting, solutions: list[Solution], has_integral: bool, budget: Budget
+) -> list[_Entry]:
     system = setting.system
     merging = frozenset(x for s in solutions for x, value in s.values.items() if value == 0)
     setting = replace(setting, merging=merging)
-    solutions = sorted(solutions, key=lambda s: sum(map(length, s.values.values())) + length(s.polynomial or sp.S.One))
+    solutions = sorted(
+        solutions,
+        key=lambda s: sum(map(length, s.values.values())) + length(s.polynomial or sp.S.One),
+    )
     jobs = [Description(setting, s, side) for s in solutions for side in sides(s)]
     tasks: list[Any] = [job.formulas for job in jobs]
     tasks += [partial(invasions, system, job.solution) for job in jobs]
@@ -144,12 +169,20 @@ def _described(setting: Setting, solutions: list[Solution], has_integral: bool, 
         if isinstance(described, Unfinished):
             notes.append(f"Equilibrium {{}} has no conditions, because {described.reason}.")
             described, verdict = (bare_formulas(setting, job.solution), ()), None
-            if job.side and any(e.solution is job.solution and e.equilibrium.short.root_of for e in entries):
+            if job.side and any(
+                e.solution is job.solution and e.equilibrium.short.root_of for e in entries
+            ):
                 continue
         if isinstance(verdict, Unfinished):
             verdict = Verdict(None, why=verdict.reason)
-        if verdict and verdict.marginal and has_integral and not job.solution.free and 0 not in job.solution.values.values():
-            verdict = Verdict(sp.false, criterion="a first integral, which rules out attraction")
+        if (
+            verdict
+            and verdict.marginal
+            and has_integral
+            and not job.solution.free
+            and 0 not in job.solution.values.values()
+        ):
+            verdict = Verdict(sp.false)  # a first integral rules out attraction
         if verdict and verdict.condition is None:
             notes.append(f"Equilibrium {{}} has no stability condition, because {verdict.why}.")
         formulas, positive_roots = described
@@ -157,11 +190,12 @@ def _described(setting: Setting, solutions: list[Solution], has_integral: bool, 
             invading = ()
         equilibrium = Equilibrium(
             states=system.states,
-            short=finished(formulas, verdict, system.taken),
+            short=finished(formulas, verdict, system),
             free=job.solution.free,
             positive_roots=positive_roots,
-            criterion=verdict.criterion if verdict else "",
-            invasions=tuple(replace(i, formula=written_out(i.formula, system.sums)) for i in invading),
+            invasions=tuple(
+                replace(i, formula=written_out(i.formula, system.sums)) for i in invading
+            ),
             only_at=SymbolMap(system.fixed),
             discrete=system.discrete,
         )
@@ -177,12 +211,16 @@ def _matched(entries: list[_Entry], located: list[Located], system: System) -> I
         known = system.numbers | {x: position[x] for x in entry.equilibrium.free}
         conditions = entry.solution.piece.items() if entry.solution else ()
         on_piece = all(holds(c, known | position) == bool(truth) for c, truth in conditions)
-        return on_piece and any(is_same(p, position) for p in formula_points(entry.equilibrium.short, known))
+        return on_piece and any(
+            is_same(p, position) for p in formula_points(entry.equilibrium.short, known)
+        )
 
     for item in located:
         dimension = len(item.solution.free) if item.solution else 0
         if item.member is not None:
-            owners = [e for e in entries if len(e.equilibrium.free) == dimension and gives(e, item.member)]
+            owners = [
+                e for e in entries if len(e.equilibrium.free) == dimension and gives(e, item.member)
+            ]
             if not owners:
                 yield item
             for _, point in item.points if owners else ():
@@ -196,12 +234,16 @@ def _matched(entries: list[_Entry], located: list[Located], system: System) -> I
             else:
                 left.append((position, point))
             for other in owners[1:]:
-                other.notes.append("At the given values equilibrium {} meets an earlier one, under which the point is listed.")
+                other.notes.append(
+                    "At the given values equilibrium {} meets an earlier one, under which the point is listed."
+                )
         if left:
             yield replace(item, points=left)
 
 
-def _special(generic: System, located: list[Located], totals: Sequence[sp.Expr], budget: Budget) -> list[_Entry]:
+def _special(
+    generic: System, located: list[Located], totals: Sequence[sp.Expr], budget: Budget
+) -> list[_Entry]:
     """Entries for the equilibria that exist only at the given values."""
     system = at_given_values(generic)
     solutions = [item.solution for item in located if item.solution]
@@ -230,5 +272,7 @@ def _limit_notes(system: System, singular: list[Solution]) -> list[str]:
         values = dict.fromkeys(system.parameters, sp.Rational(7, 5)) | system.numbers
         if all((rate := evaluate(r, values)) is not None and abs(rate) < 1e-30 for r in rates):
             place = ", ".join(f"{x} = {text(v)}" for x, v in solution.values.items())
-            notes.append(f"{place} is an equilibrium only as a limit: the equations are not defined there.")
+            notes.append(
+                f"{place} is an equilibrium only as a limit: the equations are not defined there."
+            )
     return notes

@@ -86,7 +86,9 @@ class Feasibility:
             root = [Inequality((self.locus.ring.context.gen(self._root_index),))]
         if not self.side:
             return [[Alternative([*root, *case]) for case in cases] for cases in forms]
-        return [[a for case in cases for a in self._in_parameters([*root, *case])] for cases in forms]
+        return [
+            [a for case in cases for a in self._in_parameters([*root, *case])] for cases in forms
+        ]
 
     def regions(self) -> list[Region]:
         """Where the equilibrium is feasible; if it never is, all of the equilibrium."""
@@ -127,11 +129,17 @@ class Feasibility:
             requirements = [r for rs, _ in chosen for r in rs]
             for found in reduce(requirements, [self.parameters]):
                 regions = within([self.parameters], found)
-                signs = {1} if any(real for _, real in chosen) else self._signs_of(discriminant, a * c, regions)
+                signs = (
+                    {1}
+                    if any(real for _, real in chosen)
+                    else self._signs_of(discriminant, a * c, regions)
+                )
                 if signs != {-1}:
                     alternatives.append(Alternative([*found, *kept], signs != {1}))
         if len(alternatives) > 2:
-            return [Alternative(case, self._signs_of(discriminant, a * c, [self.parameters]) != {1})]
+            return [
+                Alternative(case, self._signs_of(discriminant, a * c, [self.parameters]) != {1})
+            ]
         return alternatives
 
     @staticmethod

@@ -76,7 +76,9 @@ class Structure:
                 found.setdefault(frozenset(siphon), set()).add(donor)
         if not found and (pooled := self._with_implied_susceptibles()):
             found[frozenset(pooled)] = set()
-        largest = [s for s in found if not any(s < other and not found[other] & s for other in found)]
+        largest = [
+            s for s in found if not any(s < other and not found[other] & s for other in found)
+        ]
         return [Candidate(s, frozenset(found[s])) for s in largest]
 
     def _transfers(self) -> Iterator[tuple[sp.Symbol, sp.Symbol]]:
@@ -127,7 +129,11 @@ class Structure:
             own, new = terms(self.increments[x], self.states), []
             for term in own:
                 slopes = [evaluate(d, at_zero) or 0 for d in gradient(term.part, infected)]
-                if not any(slopes) or (sum(slopes) > 0) == term.is_loss or self._is_passed_on(term, x, infected):
+                if (
+                    not any(slopes)
+                    or (sum(slopes) > 0) == term.is_loss
+                    or self._is_passed_on(term, x, infected)
+                ):
                     continue
                 breeds = term.part == x and not self.system.discrete
                 if term.part.has(*others) or breeds or self._is_pooled(term, x, own):
@@ -138,5 +144,7 @@ class Structure:
     def _is_passed_on(self, gain: Term, x: sp.Symbol, infected: Sequence[sp.Symbol]) -> bool:
         """Whether another infected state loses it, and no uninfected one does."""
         row = self._coefficients.get(gain.part, {})
-        losers = {y for y, c in row.items() if y != x and self._sign(c) != self._sign(gain.coefficient)}
+        losers = {
+            y for y, c in row.items() if y != x and self._sign(c) != self._sign(gain.coefficient)
+        }
         return bool(losers) and losers <= set(infected)

@@ -56,7 +56,9 @@ def _plainest(basis: list[list[sp.Expr]], others: list[list[sp.Expr]]) -> list[l
             pool.append([factored(x / a[j] - y / b[j]) for x, y in zip(a, b, strict=True)])
         pool = list({tuple(c == 0 for c in v): v for v in pool if any(v)}.values())
     options = [_normalised(vector) for vector in (*pool, *basis, *others)]
-    options.sort(key=lambda v: (_size(v) * (1.5 if any(map(has_minus_sign, v)) else 1), [c == 0 for c in v]))
+    options.sort(
+        key=lambda v: (_size(v) * (1.5 if any(map(has_minus_sign, v)) else 1), [c == 0 for c in v])
+    )
     ones = [sp.S.One] * len(basis[0])
     if linear_relations([*basis, ones], []):
         plain = [v for v in options if set(v) <= {0, 1}]  # separate populations stay separate
@@ -71,7 +73,9 @@ def _plainest(basis: list[list[sp.Expr]], others: list[list[sp.Expr]]) -> list[l
 def _normalised(vector: list[sp.Expr]) -> list[sp.Expr]:
     """The shortest multiple: with a 1 among its entries, or with no denominators."""
     first = next(c for c in vector if c != 0)
-    unit = [c / first if c.is_Rational and first.is_Rational else factored(c / first) for c in vector]
+    unit = [
+        c / first if c.is_Rational and first.is_Rational else factored(c / first) for c in vector
+    ]
     common = sp.lcm_list([sp.denom(c) for c in unit])
     if common == 1:
         return unit
@@ -107,20 +111,26 @@ def constant_divisors(system: System, totals: Sequence[sp.Expr]) -> dict[sp.Expr
     return {total: sp.Dummy("N") for total in constant}
 
 
-def balances(system: System, definitions: dict[sp.Symbol, sp.Expr]) -> list[Balance]:
+def balances(system: System) -> list[Balance]:
     """The equation of each population whose nonlinear transfers cancel in its sum: N' = …"""
     by_state = dict(zip(system.states, system.increments, strict=True))
-    named = {e: n for n, e in definitions.items() if e.is_Add and set(e.args) <= by_state.keys()}
+    named = {total: name for name, total in system.populations.items()}
     groups = [sp.Add(*group) for group in _exchanging(system) if len(group) > 1]
     result, taken = [], set(system.taken)
     for total in dict.fromkeys([*named, *groups]):
         rates = collected(total.xreplace(by_state), system.states)
         before = {part for x in total.args for part in collected(by_state[x], system.states)}
-        if not rates or not rates.keys() <= {*system.states, sp.S.One} or before <= {*system.states, sp.S.One}:
+        if (
+            not rates
+            or not rates.keys() <= {*system.states, sp.S.One}
+            or before <= {*system.states, sp.S.One}
+        ):
             continue
         symbol = named.get(total) or naming.symbol(["N", "M", "N_total"], taken)
         taken.add(symbol.name)
-        shared = min((rates.get(x, sp.S.Zero) for x in total.args), key=lambda c: length(sp.expand(c)))
+        shared = min(
+            (rates.get(x, sp.S.Zero) for x in total.args), key=lambda c: length(sp.expand(c))
+        )
         rest = {part: c - shared * int(part in total.args) for part, c in rates.items()}
         rest |= {x: -shared for x in total.args if x not in rates}
         terms = (scaled(compact(c, system.numbers), p) for p, c in {**rest, symbol: shared}.items())
@@ -131,8 +141,15 @@ def balances(system: System, definitions: dict[sp.Symbol, sp.Expr]) -> list[Bala
 def _exchanging(system: System) -> list[list[sp.Symbol]]:
     """Groups of states that pass amounts to one another: a loss of one is a gain of another."""
     parts = [collected(g, system.states) for g in system.increments]
-    addends = [{(a, p) for p, c in t.items() for a in sp.Add.make_args(sp.expand(c))} for t in parts]
+    addends = [
+        {(a, p) for p, c in t.items() for a in sp.Add.make_args(sp.expand(c))} for t in parts
+    ]
     size = range(len(parts))
-    edges = [(i, j) for i in size for j in size if i < j and addends[i] & {(-a, p) for a, p in addends[j]}]
+    edges = [
+        (i, j)
+        for i in size
+        for j in size
+        if i < j and addends[i] & {(-a, p) for a, p in addends[j]}
+    ]
     components = sp.utilities.iterables.connected_components((list(size), edges))
     return [[system.states[i] for i in sorted(component)] for component in components]

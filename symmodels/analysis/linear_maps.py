@@ -29,7 +29,11 @@ def analyze_matrix(
         if births and A is not None:
             result = matrices.with_generations(result, A, births)
         if births and births != {(i, j) for i, j in entries if i == 0}:
-            which = "above the diagonal" if any(i for i, _ in births) else "of the first row, but for the first,"
+            which = (
+                "above the diagonal"
+                if any(i for i, _ in births)
+                else "of the first row, but for the first,"
+            )
             notes.append(f"The entries {which} were taken as births, and the others as survival.")
     if size <= matrix_formulas.MAX_SIZE:
         found = budget.run(matrix_formulas.with_formulas, result, system(), births, share=0.25)

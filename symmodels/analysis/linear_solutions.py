@@ -38,7 +38,9 @@ def solve_linear(
     determinant = hurwitz.minor(matrix)
     solution = []
     for i in size:  # Cramer's rule
-        replaced = [[forcing[r] if j == i else row[j] for j in size] for r, row in enumerate(matrix)]
+        replaced = [
+            [forcing[r] if j == i else row[j] for j in size] for r, row in enumerate(matrix)
+        ]
         transform = hurwitz.minor(replaced) / determinant
         modes = []
         for factor, power in ring.factor(transform.bottom)[1]:
@@ -56,7 +58,9 @@ def _short(ring: Ring, ratio: Ratio, clock: Clock) -> sp.Expr:
     return compact(ring.factored(ratio), clock.likely)
 
 
-def _real_mode(ring: Ring, transform: Ratio, factor: Poly, order: int, clock: Clock) -> list[sp.Expr]:
+def _real_mode(
+    ring: Ring, transform: Ratio, factor: Poly, order: int, clock: Clock
+) -> list[sp.Expr]:
     """The residue at a pole of any order, from the Taylor coefficients of the regular part."""
     offset, slope = coefficients(factor, 0)
     pole, t = Ratio.of(-offset, slope), clock.time

@@ -31,7 +31,10 @@ class Linearisation:
         system = self.system
         value = SymbolMap((x, float(position[x])) for x in system.states)
         feasible = all(position[x] >= 0 or system.signs[x] == "real" for x in system.states)
-        matrix = [[e if e.is_Rational else evaluate(e, position) for e in row] for row in system.jacobian.tolist()]
+        matrix = [
+            [e if e.is_Rational else evaluate(e, position) for e in row]
+            for row in system.jacobian.tolist()
+        ]
         if any(entry is None for row in matrix for entry in row) or self._is_on_a_switch(position):
             return Point(value, feasible, (), "undecided", "not differentiable")
         spectrum = eigenvalues(matrix, system.discrete)
@@ -40,7 +43,9 @@ class Linearisation:
         for eigenvalue in trivial[:neutral]:
             across.remove(eigenvalue)
         sides = {eigenvalue.side for eigenvalue in across}
-        stability: Stability = "unstable" if 1 in sides else "stable" if sides == {-1} else "undecided"
+        stability: Stability = (
+            "unstable" if 1 in sides else "stable" if sides == {-1} else "undecided"
+        )
         values = tuple(eigenvalue.value for eigenvalue in spectrum)
         kind = self._type(across, position)
         return Point(value, feasible, values, stability, kind, len(spectrum) - len(across))
@@ -71,7 +76,10 @@ class Linearisation:
             return False
         if is_zero(system.jacobian.trace()):  # Hamiltonian
             return True
-        return any(all(position[log.args[0]] != 0 for log in h.atoms(sp.log) if log.args[0] in position) for h in self._integrals)
+        return any(
+            all(position[log.args[0]] != 0 for log in h.atoms(sp.log) if log.args[0] in position)
+            for h in self._integrals
+        )
 
     @cached_property
     def _integrals(self) -> list[sp.Expr]:

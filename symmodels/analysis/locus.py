@@ -47,7 +47,12 @@ class Locus:
         self.increments = [on_piece(g, solution.piece) for g in system.increments]
         self.jacobian = self._jacobian()
         polynomial = solution.polynomial and solution.polynomial.xreplace(named)
-        exprs = [*self.values.values(), *self.increments, *(self.jacobian or ()), polynomial or sp.S.One]
+        exprs = [
+            *self.values.values(),
+            *self.increments,
+            *(self.jacobian or ()),
+            polynomial or sp.S.One,
+        ]
         exprs += [c.lhs - c.rhs for c in (*self.conditions, *system.assumptions, *solution.piece)]
         exprs += [*system.sums, *system.sums.values(), *(t.definition for t in thresholds)]
         exprs += [f.args[0] for e in exprs for f in e.atoms(sp.log, sp.LambertW)]
@@ -71,7 +76,9 @@ class Locus:
         if self.is_rational:
             return matrix
         matrix = matrix.xreplace(self.values).applyfunc(self._simplified)
-        undefined = matrix.has(sp.nan, sp.zoo, sp.oo) or any(p.base == 0 for p in matrix.atoms(sp.Pow))
+        undefined = matrix.has(sp.nan, sp.zoo, sp.oo) or any(
+            p.base == 0 for p in matrix.atoms(sp.Pow)
+        )
         return None if undefined else matrix
 
     def _simplified(self, expr: sp.Expr) -> sp.Expr:
@@ -99,7 +106,9 @@ class Locus:
 
     def _signed(self, expr: sp.Expr) -> sp.Expr:
         signs = self.system.signs
-        return expr.xreplace({s: sp.Dummy(**{signs.get(s, "real"): True}) for s in expr.free_symbols})
+        return expr.xreplace(
+            {s: sp.Dummy(**{signs.get(s, "real"): True}) for s in expr.free_symbols}
+        )
 
     def signs(self, states: dict[sp.Symbol, Sign]) -> list[Sign]:
         """The sign of each generator; states that are not named in `states` may have any."""
@@ -111,14 +120,24 @@ class Locus:
             if generator.is_Pow or generator in thresholds:  # a real power has a positive base
                 return "positive"
             signed = self._signed(generator)
-            return "positive" if signed.is_positive else "nonnegative" if signed.is_nonnegative else "real"
+            return (
+                "positive"
+                if signed.is_positive
+                else "nonnegative"
+                if signed.is_nonnegative
+                else "real"
+            )
 
         return [sign(generator) for generator in self.ring.generators]
 
     @cached_property
     def facts(self) -> tuple[Poly, ...]:
         """The assumptions, and the classical bounds on exp and log."""
-        gaps = [c.gts - c.lts for c in self.system.assumptions if isinstance(c, sp.Gt | sp.Lt | sp.Ge | sp.Le)]
+        gaps = [
+            c.gts - c.lts
+            for c in self.system.assumptions
+            if isinstance(c, sp.Gt | sp.Lt | sp.Ge | sp.Le)
+        ]
         for g in self.ring.generators:
             if isinstance(g, sp.exp) and self._signed(g.args[0]).is_negative:
                 gaps.append(1 - g)
@@ -130,7 +149,9 @@ class Locus:
                 gaps.append(-1 - g)
         return tuple(r.top * r.bottom for r in map(self.ring.ratio, gaps))
 
-    def requirement(self, ratio: Ratio, relation: Relation = ">", lenient: bool = False) -> Requirement:
+    def requirement(
+        self, ratio: Ratio, relation: Relation = ">", lenient: bool = False
+    ) -> Requirement:
         """A sign condition, with a factor log(c) as c - 1, and a factor W₀(z) as z."""
         if any(g.args for g in self.ring.generators) and ratio:
             for factor, power in self.ring.factors(ratio)[1]:
@@ -203,7 +224,9 @@ class Locus:
             pass
         return steps
 
-    def _balanced(self, equations: list[Poly], signs: list[Sign]) -> Iterator[tuple[int, bool, int, int, int, Ratio]]:
+    def _balanced(
+        self, equations: list[Poly], signs: list[Sign]
+    ) -> Iterator[tuple[int, bool, int, int, int, Ratio]]:
         in_sums = set().union(*(image.variables() for image in self.sums.values()), self.sums)
         for i, equation in enumerate(equations):
             factors = [f for f, _ in self.ring.factor(equation)[1] if not evident_sign(f, signs)]
@@ -224,22 +247,33 @@ class Locus:
         plain_signs = self.signs({})
 
         def likely_sign(p: Poly) -> int | None:
-            for region in regions[:1]:
+            for region in regions if len(regions) == 1 else ():
                 if p in region.facts or -p in region.facts:
                     return 1 if p in region.facts else -1
-            if variables(p) & {ring.index[t.symbol**t.power] for t in self.thresholds} and len(p) == 2:
+            if (
+                variables(p) & {ring.index[t.symbol**t.power] for t in self.thresholds}
+                and len(p) == 2
+            ):
                 return 1 if p.leading_coefficient() > 0 else -1
             return at_values(p)
 
         written = {a for g in self.increments for a in g.atoms(sp.Add) if a.free_symbols}
-        written = {a for a in written | set(self.system.loss_rates.values()) if not a.has(*self.system.states)}
+        written = {
+            a
+            for a in written | set(self.system.loss_rates.values())
+            if not a.has(*self.system.states)
+        }
         sums = [(image.top, ring.generators[k]) for k, image in self.sums.items()]
         for expr in sorted(written, key=sp.default_sort_key):
             if set(leaves(expr)) <= ring.index.keys() and (r := ring.ratio(expr)).bottom.is_one():
                 sums.append((r.top, expr))
         monic = [(p, e) if p.leading_coefficient() > 0 else (-p, -e) for p, e in sums if len(p) > 1]
         return Compactor(
-            ring, monic, list(self._rewritings()), likely_sign, lambda p: evident_sign(p, plain_signs)
+            ring,
+            monic,
+            list(self._rewritings()),
+            likely_sign,
+            lambda p: evident_sign(p, plain_signs),
         )
 
     def _rewritings(self) -> Iterator[Substitution]:
@@ -248,9 +282,20 @@ class Locus:
             ratio = self.ring.ratio(threshold.definition)
             name = self.ring.variable(threshold.symbol**threshold.power)
             equation = ratio.top - name * ratio.bottom
-            linear = [v for v in variables(ratio.top) - variables(ratio.bottom) if degree(equation, v) == 1]
-            spread = {v: sum(degree(i.top, v) > 0 or degree(i.bottom, v) > 0 for i in self.images.values()) for v in linear}
-            by_size = sorted(linear, key=lambda v: (len(coefficients(equation, v)[0]), spread[v], v))
+            linear = [
+                v
+                for v in variables(ratio.top) - variables(ratio.bottom)
+                if degree(equation, v) == 1
+            ]
+            spread = {
+                v: sum(
+                    degree(i.top, v) > 0 or degree(i.bottom, v) > 0 for i in self.images.values()
+                )
+                for v in linear
+            }
+            by_size = sorted(
+                linear, key=lambda v: (len(coefficients(equation, v)[0]), spread[v], v)
+            )
             for v in by_size[:3]:
                 rest, lead = coefficients(equation, v)
                 yield {v: Ratio.of(-rest, lead)}

@@ -80,7 +80,9 @@ def structure(entries: Entries, size: int, A: Array | None) -> tuple[MatrixAnaly
     parts = blocks(size, pattern.tolist())
     matrix = sp.ImmutableSparseMatrix(size, size, entries)
     periods = [period(pattern, part) for part in parts]
-    result = MatrixAnalysis(matrix, len(parts) == 1 and periods[0] > 0, math.lcm(*filter(None, periods)))
+    result = MatrixAnalysis(
+        matrix, len(parts) == 1 and periods[0] > 0, math.lcm(*filter(None, periods))
+    )
     if A is None:
         return result, []
     spectra = [np.linalg.eigvals(A[np.ix_(part, part)]) for part in parts]
@@ -88,7 +90,10 @@ def structure(entries: Entries, size: int, A: Array | None) -> tuple[MatrixAnaly
     growth = max(radii)
     growth = 1.0 if abs(growth - 1) < 1e-13 else growth
     leading = [i for i, radius in enumerate(radii) if radius >= growth * (1 - _SAME)]
-    spectrum = sorted(np.concatenate(spectra).astype(complex), key=lambda z: (-round(abs(z), 10), -z.real, -z.imag))
+    spectrum = sorted(
+        np.concatenate(spectra).astype(complex),
+        key=lambda z: (-round(abs(z), 10), -z.real, -z.imag),
+    )
     result = replace(
         result,
         period=math.lcm(*(periods[i] or 1 for i in leading)),
@@ -96,21 +101,33 @@ def structure(entries: Entries, size: int, A: Array | None) -> tuple[MatrixAnaly
         eigenvalues=tuple(map(complex, spectrum)),
     )
     if growth == 0:
-        return result, ["The growth rate is 0: every state is empty after a few steps, so there is no stable distribution."]
+        return result, [
+            "The growth rate is 0: every state is empty after a few steps, so there is no stable distribution."
+        ]
     if (A < 0).any():
-        return replace(result, period=1), ["The matrix has negative entries, so it has no stable distribution or reproductive value."]
+        return replace(result, period=1), [
+            "The matrix has negative entries, so it has no stable distribution or reproductive value."
+        ]
     notes = []
     if result.period > 1:
-        notes.append(f"The matrix has period {result.period}, so the distribution cycles and does not converge to the stable one.")
+        notes.append(
+            f"The matrix has period {result.period}, so the distribution cycles and does not converge to the stable one."
+        )
     if size > 1 and (second := abs(spectrum[1])) > 0:
-        result = replace(result, damping_ratio=1.0 if result.period > 1 else max(growth / second, 1.0))
+        result = replace(
+            result, damping_ratio=1.0 if result.period > 1 else max(growth / second, 1.0)
+        )
     if len(leading) > 1:
-        notes.append("Several parts of the matrix grow at the same rate, so the long-run distribution depends on the start.")
+        notes.append(
+            "Several parts of the matrix grow at the same rate, so the long-run distribution depends on the start."
+        )
         return result, notes
     return _with_eigenvectors(result, A, parts, leading[0]), notes
 
 
-def _with_eigenvectors(result: MatrixAnalysis, A: Array, parts: list[list[int]], leading: int) -> MatrixAnalysis:
+def _with_eigenvectors(
+    result: MatrixAnalysis, A: Array, parts: list[list[int]], leading: int
+) -> MatrixAnalysis:
     growth = result.growth_rate or 1.0
     w, v = (_perron_vector(M, growth, parts[leading][0]) for M in (A, A.T))
     w, v = w / w.sum(), v / v[np.flatnonzero(v)[0]]
@@ -133,7 +150,9 @@ def _perron_vector(A: Array, growth: float, anchor: int) -> Array:
     rest = np.flatnonzero(reached & (np.arange(len(A)) != anchor))
     vector = np.zeros(len(A))
     vector[anchor] = 1
-    vector[rest] = np.linalg.solve(growth * np.eye(len(rest)) - A[np.ix_(rest, rest)], A[rest, anchor])
+    vector[rest] = np.linalg.solve(
+        growth * np.eye(len(rest)) - A[np.ix_(rest, rest)], A[rest, anchor]
+    )
     return np.maximum(vector, 0)
 
 
@@ -162,7 +181,9 @@ def fertility_places(entries: Entries, size: int, A: Array | None) -> set[tuple[
     return None
 
 
-def with_generations(result: MatrixAnalysis, A: Array, births: set[tuple[int, int]]) -> MatrixAnalysis:
+def with_generations(
+    result: MatrixAnalysis, A: Array, births: set[tuple[int, int]]
+) -> MatrixAnalysis:
     F = np.zeros_like(A)
     for place in births:
         F[place] = A[place]

@@ -19,7 +19,9 @@ MAX_SIZE = 12
 _MAX_LENGTH = 200
 
 
-def with_formulas(result: MatrixAnalysis, system: System, births: set[tuple[int, int]] | None) -> MatrixAnalysis:
+def with_formulas(
+    result: MatrixAnalysis, system: System, births: set[tuple[int, int]] | None
+) -> MatrixAnalysis:
     A = sp.Matrix(result.matrix.tolist())
     found: dict[str, sp.Basic] = {}
     if result.classes is not None:
@@ -49,12 +51,17 @@ def _null_vector(matrix: sp.Matrix, system: System) -> list[sp.Expr] | None:
     return [sp.S.One, *(compact(_determinant(m) / scale, system.numbers) for m in replaced)]
 
 
-def _growth(A: sp.Matrix, lam: sp.Symbol, result: MatrixAnalysis, system: System) -> dict[str, sp.Basic]:
+def _growth(
+    A: sp.Matrix, lam: sp.Symbol, result: MatrixAnalysis, system: System
+) -> dict[str, sp.Basic]:
     """The characteristic polynomial, and in terms of its dominant root the eigenvectors."""
     shifted = lam * sp.eye(A.rows) - A
     ring = Ring(list(shifted), [lam])
     p = ring.ratio(_determinant(shifted))
-    c = [compact(ring.factored(Ratio.of(k, p.bottom)), system.numbers) for k in coefficients(p.top, 0)]
+    c = [
+        compact(ring.factored(Ratio.of(k, p.bottom)), system.numbers)
+        for k in coefficients(p.top, 0)
+    ]
     found: dict[str, sp.Basic] = {"characteristic": sp.Add(*(k * lam**i for i, k in enumerate(c)))}
     if any(e.as_coeff_Mul()[0] < 0 for e in A) or not A.free_symbols:
         return found
@@ -64,15 +71,21 @@ def _growth(A: sp.Matrix, lam: sp.Symbol, result: MatrixAnalysis, system: System
     elif len(c) == 3:
         found["growth_rate"] = -c[1] / 2 + sp.sqrt(c[1] ** 2 - 4 * c[0]) / 2
     likely = replace(system, given=system.given | {lam: sp.Rational(result.growth_rate or 1)})
-    if result.irreducible or result.stable_distribution and result.stable_distribution[0] > 0:
+    if result.irreducible or (result.stable_distribution and result.stable_distribution[0] > 0):
         for name, matrix in (("stable_distribution", shifted), ("reproductive_value", shifted.T)):
-            if (result.irreducible or name == "stable_distribution") and (vector := _null_vector(matrix, likely)):
+            if (result.irreducible or name == "stable_distribution") and (
+                vector := _null_vector(matrix, likely)
+            ):
                 found[name] = sp.Tuple(*vector)
     return found
 
 
 def _steady(
-    result: MatrixAnalysis, A: sp.Matrix, births: set[tuple[int, int]] | None, system: System, found: dict[str, sp.Basic]
+    result: MatrixAnalysis,
+    A: sp.Matrix,
+    births: set[tuple[int, int]] | None,
+    system: System,
+    found: dict[str, sp.Basic],
 ) -> MatrixAnalysis:
     """A steady state other than zero exists when det(I - A) = 0.
 
@@ -84,7 +97,11 @@ def _steady(
     survival = _determinant(identity - T)
     if not births or len({i for i, _ in births}) > 1 or survival == 0:
         return replace(result, steady_if=sp.Eq(compact(sp.numer(whole), system.numbers), 0))
-    fertility = [s for s in system.signs if s in set().union(*(A[p].free_symbols for p in births)) - T.free_symbols]
+    fertility = [
+        s
+        for s in system.signs
+        if s in set().union(*(A[p].free_symbols for p in births)) - T.free_symbols
+    ]
     rate = _by_fertility(1 - whole / survival, fertility, system)
     found["net_reproductive_rate"] = rate
     result = replace(result, steady_if=sp.Eq(rate, 1))
@@ -101,7 +118,9 @@ def _by_fertility(rate: sp.Expr, fertility: Sequence[sp.Symbol], system: System)
     if any(weight.has(*fertility) for weight in weights):
         return compact(rate, system.numbers)
     rest = compact(rate.xreplace(dict.fromkeys(fertility, sp.S.Zero)), system.numbers)
-    return sp.Add(rest, *(f * compact(w, system.numbers) for f, w in zip(fertility, weights, strict=True)))
+    return sp.Add(
+        rest, *(f * compact(w, system.numbers) for f, w in zip(fertility, weights, strict=True))
+    )
 
 
 def _chain(A: sp.Matrix, result: MatrixAnalysis, system: System) -> dict[str, sp.Basic]:
@@ -113,6 +132,9 @@ def _chain(A: sp.Matrix, result: MatrixAnalysis, system: System) -> dict[str, sp
         vector = _null_vector(sp.eye(len(places)) - block, system)
         if vector is None or any(factored(sum(column) - 1) != 0 for column in block.T.tolist()):
             return {}
-        law = {i: compact(entry / sum(vector), system.numbers) for i, entry in zip(places, vector, strict=True)}
+        law = {
+            i: compact(entry / sum(vector), system.numbers)
+            for i, entry in zip(places, vector, strict=True)
+        }
         laws.append(sp.Tuple(*(law.get(i, 0) for i in range(A.rows))))
     return {"stationary": sp.Tuple(*laws)}

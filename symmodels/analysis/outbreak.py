@@ -20,9 +20,13 @@ from symmodels.analysis.terms import terms
 from symmodels.model.symbol_map import SymbolMap
 
 
-def outbreak(system: System, infected: Sequence[sp.Symbol], totals: Sequence[sp.Expr]) -> Outbreak | None:
+def outbreak(
+    system: System, infected: Sequence[sp.Symbol], totals: Sequence[sp.Expr]
+) -> Outbreak | None:
     constants = constant_divisors(system, totals)
-    rates = {x: g.xreplace(constants) for x, g in zip(system.states, system.increments, strict=True)}
+    rates = {
+        x: g.xreplace(constants) for x, g in zip(system.states, system.increments, strict=True)
+    }
     at_start = {symbol: total.xreplace(system.starts) for total, symbol in constants.items()}
     for S in (x for x in system.states if x not in infected):
         losses = terms(rates[S], system.states)

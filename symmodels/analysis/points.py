@@ -65,7 +65,9 @@ def locate(generic: System) -> AtValues:
                 continue
         else:
             positions = list(real_points(solution, {}))
-        located.append(Located(solution, [(p, linearisation.at(p, neutral)) for p in positions], member))
+        located.append(
+            Located(solution, [(p, linearisation.at(p, neutral)) for p in positions], member)
+        )
     return AtValues(located, solutions.complete, tuple(totals))
 
 
@@ -79,7 +81,9 @@ def _on_level_set(system: System, totals: Sequence[sp.Expr]) -> list[Position]:
     return [position for s in found if not s.free for position in real_points(s, {})]
 
 
-def roots_of(polynomial: sp.Expr, u: sp.Symbol, values: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
+def roots_of(
+    polynomial: sp.Expr, u: sp.Symbol, values: Mapping[sp.Symbol, sp.Expr]
+) -> list[sp.Expr]:
     """The real roots of a polynomial in u whose coefficients are formulas."""
     ring = Ring([polynomial], [u])
     exprs = [ring.expanded(c) for c in coefficients(ring.ratio(polynomial).top, 0)]
@@ -102,7 +106,10 @@ def _member(family: Solution) -> Position | None:
     for attempt in range(200):
         free = random_values(family.free, rng)
         if attempt > 20:
-            free = {x: v * rng.choice((1, -1)) * sp.Integer(10) ** rng.randint(-4, 6) for x, v in free.items()}
+            free = {
+                x: v * rng.choice((1, -1)) * sp.Integer(10) ** rng.randint(-4, 6)
+                for x, v in free.items()
+            }
         for position in real_points(family, free):
             return position
     return None

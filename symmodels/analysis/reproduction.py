@@ -46,7 +46,9 @@ class _NoNumber(Exception):
     """R0 is not defined or not derived; the argument says why."""
 
 
-def infected_states(system: System, declared: Sequence[sp.Symbol]) -> tuple[tuple[sp.Symbol, ...], str]:
+def infected_states(
+    system: System, declared: Sequence[sp.Symbol]
+) -> tuple[tuple[sp.Symbol, ...], str]:
     """The infected states; or none, with a note if the model might have some."""
     if declared:
         return tuple(x for x in system.states if x in declared), ""
@@ -54,19 +56,26 @@ def infected_states(system: System, declared: Sequence[sp.Symbol]) -> tuple[tupl
     listed = [", ".join(x.name for x in system.states if x in c.infected) for c in candidates]
     if any(a.donors & b.infected for a in candidates for b in candidates):
         options = " or ".join(f"({names})" for names in listed)
-        return (), f"R0 is not given, because {options} could each be the infection. {_ASK.format(listed[0])}"
+        return (
+            (),
+            f"R0 is not given, because {options} could each be the infection. {_ASK.format(listed[0])}",
+        )
     # Several infections of the same hosts are strains, and R0 is the largest of their numbers.
     return tuple(x for x in system.states if any(x in c.infected for c in candidates)), ""
 
 
-def reproduction(system: System, infected: Sequence[sp.Symbol], totals: Sequence[sp.Expr]) -> Reproduction:
+def reproduction(
+    system: System, infected: Sequence[sp.Symbol], totals: Sequence[sp.Expr]
+) -> Reproduction:
     try:
         return _reproduction(system, infected, totals)
     except _NoNumber as reason:
         return Reproduction(notes=(f"R0 is not given, because {reason}",))
 
 
-def _reproduction(system: System, infected: Sequence[sp.Symbol], totals: Sequence[sp.Expr]) -> Reproduction:
+def _reproduction(
+    system: System, infected: Sequence[sp.Symbol], totals: Sequence[sp.Expr]
+) -> Reproduction:
     structure, names = Structure(system), ", ".join(x.name for x in infected)
     if not structure.is_siphon(infected):
         raise _NoNumber(f"{names} can grow from zero, so there is no state without them.")
@@ -77,7 +86,9 @@ def _reproduction(system: System, infected: Sequence[sp.Symbol], totals: Sequenc
         if _has_radical(value):
             state[x] = naming.symbol([f"{x}_star"], system.taken)
             where[state[x]] = value
-    likely = system.numbers | {n: v for n, e in where.items() if (v := evaluate(e, system.numbers)) is not None}
+    likely = system.numbers | {
+        n: v for n, e in where.items() if (v := evaluate(e, system.numbers)) is not None
+    }
     F, V = (m.xreplace(state).applyfunc(lambda e: _defined(e, likely)) for m in (F, V))
     radii = _spectral_radii(F, V)
     own_names = system.taken - {start.name for start in system.starts.values()}
@@ -87,13 +98,21 @@ def _reproduction(system: System, infected: Sequence[sp.Symbol], totals: Sequenc
         roots = [sp.root(compact(radius, likely), power) for radius, power in radii]
         formula = sp.Max(*roots, evaluate=False) if len(roots) > 1 else roots[0]
         letter = naming.stem("RQ", own_names)
-        symbols = [sp.Symbol(f"{letter}{i}") for i in range(1, len(roots) + 1)] if len(roots) > 1 else [symbol]
+        symbols = (
+            [sp.Symbol(f"{letter}{i}") for i in range(1, len(roots) + 1)]
+            if len(roots) > 1
+            else [symbol]
+        )
         for name, root, (radius, power) in zip(symbols, roots, radii, strict=True):
-            if radius.free_symbols <= {*system.parameters, *system.sums} and not _has_radical(radius):
+            if radius.free_symbols <= {*system.parameters, *system.sums} and not _has_radical(
+                radius
+            ):
                 thresholds.append(Threshold(name, power, radius))
                 definitions[name] = root
     else:
-        notes.append("R0 has no short formula: it is the largest root of a polynomial of degree 3 or more.")
+        notes.append(
+            "R0 has no short formula: it is the largest root of a polynomial of degree 3 or more."
+        )
     where = dict(naming.needed(where, [formula or sp.S.One, F, V, *state.values()]))
     result = NextGeneration(
         infected=tuple(infected),
@@ -118,7 +137,9 @@ def _defined(expr: sp.Expr, likely: State) -> sp.Expr:
     return compact(expr, likely)
 
 
-def _split(structure: Structure, infected: Sequence[sp.Symbol]) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
+def _split(
+    structure: Structure, infected: Sequence[sp.Symbol]
+) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
     """F and V, at any state without the infection."""
     new = structure.new_infections(infected)
     if new is None:
@@ -138,12 +159,18 @@ def _disease_free(
     """The equilibrium that the uninfected states settle at when there is no infection."""
     zero = dict.fromkeys(infected, sp.S.Zero)
     others = [x for x in system.states if x not in zero]
-    rates = [g.xreplace(zero) for x, g in zip(system.states, system.increments, strict=True) if x not in zero]
+    rates = [
+        g.xreplace(zero)
+        for x, g in zip(system.states, system.increments, strict=True)
+        if x not in zero
+    ]
     states = [{}]
     if others:
         found = solve(rates, others, system.positive).found
         states = [s for solution in found for s in _explicit(system, solution, F, totals, zero)]
-    hosts = [s for s in states if not (at := F.xreplace(s)).is_zero_matrix and not at.has(sp.nan, sp.zoo)]
+    hosts = [
+        s for s in states if not (at := F.xreplace(s)).is_zero_matrix and not at.has(sp.nan, sp.zoo)
+    ]
     rng = random.Random(0)
     samples = [system.numbers] if system.has_values else []
     for _ in range(0 if samples and len(hosts) < 2 else 40):
@@ -157,26 +184,39 @@ def _disease_free(
     else:
         settled = hosts if len(hosts) == 1 else []
     if not settled:
-        raise _NoNumber("no disease-free equilibrium with anyone to infect was found in closed form.")
+        raise _NoNumber(
+            "no disease-free equilibrium with anyone to infect was found in closed form."
+        )
     notes = []
     if len(hosts) > 1 and (len(settled) > 1 or sample is not system.numbers):
-        notes.append("There are several disease-free equilibria; R0 is taken at the one shown with it.")
+        notes.append(
+            "There are several disease-free equilibria; R0 is taken at the one shown with it."
+        )
     state = {**min(settled, key=lambda s: sum(v != 0 for v in s.values())), **zero}
     return {x: state[x] for x in system.states}, notes
 
 
 def _explicit(
-    system: System, solution: Solution, F: sp.ImmutableMatrix, totals: Sequence[sp.Expr], zero: State
+    system: System,
+    solution: Solution,
+    F: sp.ImmutableMatrix,
+    totals: Sequence[sp.Expr],
+    zero: State,
 ) -> list[State]:
     """The solution in radicals. On a family, the member that belongs to the initial values."""
     if solution.root is not None:
         if sides(solution) == (0,):
             return []
-        c, b, a = (compact(k, system.numbers) for k in sp.Poly(solution.polynomial, solution.root).all_coeffs()[::-1])
+        c, b, a = (
+            compact(k, system.numbers)
+            for k in sp.Poly(solution.polynomial, solution.root).all_coeffs()[::-1]
+        )
         if (evaluate(a, system.numbers) or 1) < 0:
             a, b, c = (compact(-k, system.numbers) for k in (a, b, c))
         roots = [sp.Mul(-b + s * sp.sqrt(b**2 - 4 * a * c), sp.S.Half, 1 / a) for s in (1, -1)]
-        return [{x: v.xreplace({solution.root: r}) for x, v in solution.values.items()} for r in roots]
+        return [
+            {x: v.xreplace({solution.root: r}) for x, v in solution.values.items()} for r in roots
+        ]
     values, free = dict(solution.values), list(solution.free)
     # Keep the totals, moving first the states that do not matter to the infection.
     matters = F.xreplace(values)
@@ -211,7 +251,9 @@ def _attracts(system: System, state: State, slopes: sp.ImmutableMatrix, values: 
 # The spectral radius
 
 
-def _spectral_radii(F: sp.ImmutableMatrix, V: sp.ImmutableMatrix) -> list[tuple[sp.Expr, int]] | None:
+def _spectral_radii(
+    F: sp.ImmutableMatrix, V: sp.ImmutableMatrix
+) -> list[tuple[sp.Expr, int]] | None:
     """For each irreducible part, (r, k) such that its spectral radius is r^(1/k).
 
     The eigenvalues of F·V⁻¹ are the roots of det(s·V - F).
@@ -223,7 +265,9 @@ def _spectral_radii(F: sp.ImmutableMatrix, V: sp.ImmutableMatrix) -> list[tuple[
     for block in blocks(F.rows, matrix):
         p = hurwitz.minor([[matrix[i][j] for j in block] for i in block]).top
         if degree(p, 0) < len(block):
-            raise _NoNumber("the infected never leave their class, so one case causes no end of others.")
+            raise _NoNumber(
+                "the infected never leave their class, so one case causes no end of others."
+            )
         c = coefficients(p, 0)
         c = [Ratio.of(k, c[-1]) for k in c[next(i for i, k in enumerate(c) if not k.is_zero()) :]]
         if len(c) > 1 and not any(c[1:-1]):
@@ -257,7 +301,14 @@ def _sensitivities(
     used = written_out(radius, where).free_symbols & system.parameters
     result = {}
     for p in (s for s in system.signs if s in used):
-        slope = sp.Add(radius.diff(p), *(radius.diff(n) * written_out(e, where).diff(p) for n, e in where.items() if radius.has(n)))
+        slope = sp.Add(
+            radius.diff(p),
+            *(
+                radius.diff(n) * written_out(e, where).diff(p)
+                for n, e in where.items()
+                if radius.has(n)
+            ),
+        )
         index = compact(p * slope / (power * radius), values) if radius != 0 else sp.S.Zero
         value = evaluate(index, values)
         result[p] = Quantity(index, None if value is None else float(value))
@@ -269,7 +320,9 @@ def invasions(system: System, solution: Solution) -> tuple[Invasion, ...]:
     absent = [x for x, value in solution.values.items() if value == 0]
     if solution.free or not absent:
         return ()
-    system = replace(system, increments=tuple(on_piece(g, solution.piece) for g in system.increments))
+    system = replace(
+        system, increments=tuple(on_piece(g, solution.piece) for g in system.increments)
+    )
     structure = Structure(system)
     there = dict.fromkeys(absent, sp.S.Zero) if solution.root else solution.values
     coupling = jacobian([structure.increments[x] for x in absent], absent).xreplace(there)
@@ -279,12 +332,22 @@ def invasions(system: System, solution: Solution) -> tuple[Invasion, ...]:
     for block in blocks(len(absent), [[not is_zero(e) for e in row] for row in coupling.tolist()]):
         group = [absent[i] for i in block]
         try:
-            F, V = (m.xreplace(there) for m in _split(structure, group))
-            radii = _spectral_radii(F, V)
+            F, V = (m.xreplace(dict.fromkeys(absent, sp.S.Zero)) for m in _split(structure, group))
+            radii = (
+                None if F.has(sp.nan, sp.zoo) or V.has(sp.nan, sp.zoo) else _spectral_radii(F, V)
+            )
         except _NoNumber:
             continue
-        if radii and len(radii) == 1 and radii[0][0] != 0:
-            formula = sp.root(compact(radii[0][0], system.numbers), radii[0][1])
-            if length(formula) <= 60:
-                result.append(Invasion(tuple(group), formula, _numeric_radius(F, V, system.numbers)))
+        if not radii or len(radii) > 1 or V.xreplace(there).det(method="berkowitz") == 0:
+            continue
+        ((radius, power),) = radii
+        if (here := factored(radius.xreplace(there))) != 0:
+            # In the resident's own coordinates, unless that is hardly shorter.
+            radius = min(
+                compact(here, system.numbers),
+                compact(radius),
+                key=lambda r: length(r) + 3 * r.has(*system.states),
+            )
+            value = _numeric_radius(F.xreplace(there), V.xreplace(there), system.numbers)
+            result.append(Invasion(tuple(group), sp.root(radius, power), value))
     return tuple(sorted(result, key=lambda i: system.states.index(i.states[0])))

@@ -49,7 +49,9 @@ class Formulas:
     where: SymbolMap[sp.Expr] = field(default_factory=SymbolMap)
     feasible_if: sp.Basic | None = None
     stable_if: sp.Basic | None = None
-    on_level_set: SymbolMap[sp.Expr] | None = None
+    on_level_set: SymbolMap[sp.Expr] | None = None  # the member of a family with the initial totals
+    # For each characteristic polynomial that `stable_if` refers to, the names of its coefficients.
+    characteristic: tuple[tuple[sp.Symbol, ...], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,6 @@ class Equilibrium(Displayed):
     free: tuple[sp.Symbol, ...] = ()
     points: tuple[Point, ...] = ()
     positive_roots: tuple[int, ...] = ()  # the counts that Descartes' rule of signs allows
-    criterion: str = ""  # how `stable_if` was obtained
     invasions: tuple[Invasion, ...] = ()
     only_at: SymbolMap[sp.Expr] = field(default_factory=SymbolMap)  # values the formula needs
     discrete: bool = False

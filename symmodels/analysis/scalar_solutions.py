@@ -14,8 +14,8 @@ from symmodels.algebra.polynomials import degree
 from symmodels.algebra.ring import Ring, factored
 from symmodels.analysis.linear_solutions import Clock
 from symmodels.analysis.terms import collected
-from symmodels.model.exact import check
 from symmodels.errors import ModelError
+from symmodels.model.exact import check
 
 
 def ode_candidates(f: sp.Expr, x: sp.Symbol, x0: sp.Expr, clock: Clock) -> Iterator[sp.Expr]:
@@ -81,7 +81,9 @@ def _two_roots(f: sp.Expr, x: sp.Symbol, x0: sp.Expr, clock: Clock) -> sp.Expr |
     opaque = any(g.has(x) for g in ring.generators[1:])
     if opaque or degree(ratio.top, 0) != 2 or degree(ratio.bottom, 0) > 0:
         return None
-    factors = [ring.expanded(p) for p, k in ring.factor(ratio.top)[1] for _ in range(k) if degree(p, 0)]
+    factors = [
+        ring.expanded(p) for p, k in ring.factor(ratio.top)[1] for _ in range(k) if degree(p, 0)
+    ]
     c, t = compact(-f.diff(x, 2) / 2, clock.likely), clock.time
     if len(factors) == 2:
         roots = [compact(x - p / p.diff(x), clock.likely) for p in factors]

@@ -84,7 +84,8 @@ def scaling(model: Model, system: System, totals: Sequence[sp.Expr]) -> Scaling 
     if system.discrete:
         dimensions.equate(t, sp.S.One)
     usable = [*where, *(p for p in parameters if model.signs[p] == "positive")]
-    scales = _scales(dimensions, usable, set(where))
+    leading = [p for p in usable if model.rhs[0].has(p)]  # by custom, this rate sets the time
+    scales = _scales(dimensions, usable, {*where, *leading[:1]})
     removed = [p for p in parameters if scales[p] == p]
     if not removed:
         return None
@@ -104,7 +105,11 @@ def _scales(
     # Keep the symmetries that move some parameter: the others only rescale a state.
     order = [*columns, *(j for j in range(len(symbols)) if j not in columns)]
     reduced = flint.fmpq_mat([[row[j] for j in order] for row in basis]).rref()[0].tolist()
-    rows = [[row[order.index(j)] for j in range(len(symbols))] for row in reduced if any(row[: len(columns)])]
+    rows = [
+        [row[order.index(j)] for j in range(len(symbols))]
+        for row in reduced
+        if any(row[: len(columns)])
+    ]
     options = []
     for chosen in itertools.islice(itertools.combinations(columns, len(rows)), _MAX_CHOICES):
         square = flint.fmpq_mat([[row[j] for j in chosen] for row in rows])
@@ -113,17 +118,22 @@ def _scales(
             entries = [entry for row in powers for entry in row]
             used_first = len(first & {symbols[j] for j in chosen})
             fractional = sum(entry.q != 1 for entry in entries)
-            rate = sum(abs(row[-1]) for row in powers)
-            options.append(((-used_first, fractional, rate, sum(map(abs, entries)), chosen), powers))
+            options.append(((fractional, -used_first, sum(map(abs, entries)), chosen), powers))
     (*_, chosen), powers = min(options, key=lambda option: option[0])
     return {
-        symbol: sp.Mul(*(symbols[j] ** to_sympy(row[k]) for j, row in zip(chosen, powers, strict=True)))
+        symbol: sp.Mul(
+            *(symbols[j] ** to_sympy(row[k]) for j, row in zip(chosen, powers, strict=True))
+        )
         for k, symbol in enumerate(symbols)
     }
 
 
 def _scaled(
-    model: Model, system: System, scales: dict[sp.Symbol, sp.Expr], removed: list[sp.Symbol], where: dict[sp.Symbol, sp.Expr]
+    model: Model,
+    system: System,
+    scales: dict[sp.Symbol, sp.Expr],
+    removed: list[sp.Symbol],
+    where: dict[sp.Symbol, sp.Expr],
 ) -> Scaling:
     t = model.time
     changed = [s for s in scales if s not in (*removed, t) and s in model.signs and scales[s] != 1]
@@ -142,7 +152,9 @@ def _scaled(
         kind=model.kind,
         states=tuple(new.get(x, x) for x in model.states),
         time=t,
-        equations=SymbolMap((new.get(x, x), f.xreplace(into)) for x, f in zip(model.states, model.rhs, strict=True)),
+        equations=SymbolMap(
+            (new.get(x, x), f.xreplace(into)) for x, f in zip(model.states, model.rhs, strict=True)
+        ),
         values=SymbolMap((p, v) for p, v in values.items() if v is not None),
         initial=SymbolMap((x, v) for x, v in initial.items() if v is not None),
         real=frozenset(new.get(s, s) for s in (*model.states, *kept) if model.signs[s] == "real"),

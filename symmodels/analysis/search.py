@@ -111,5 +111,7 @@ def _polished(
             except (ZeroDivisionError, ValueError, TypeError):
                 return None
             moved = (position[s] - sp.Float(dx, DIGITS) for s, dx in zip(states, step, strict=True))
-            position = {s: v if abs(v) > 1e-100 else sp.S.Zero for s, v in zip(states, moved, strict=True)}
+            position = {
+                s: v if abs(v) > 1e-100 else sp.S.Zero for s, v in zip(states, moved, strict=True)
+            }
     return None

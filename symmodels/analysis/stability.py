@@ -20,6 +20,7 @@ from symmodels.algebra.budget import TooLarge
 from symmodels.algebra.compact import Compactor, compact, length
 from symmodels.algebra.inequalities import Inequality, reduce
 from symmodels.algebra.polynomials import Poly, Ratio, coefficients, degree, divides
+from symmodels.algebra.positivity import evident_sign
 from symmodels.algebra.regions import Region, Substitution
 from symmodels.algebra.ring import Ring
 from symmodels.algebra.roots import blocks
@@ -45,13 +46,17 @@ class Verdict:
 
     condition: sp.Basic | None
     where: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
-    criterion: str = ""
+    characteristic: tuple[tuple[sp.Symbol, ...], ...] = ()
     why: str = ""
     marginal: bool = False
 
     @property
     def length(self) -> int:
-        return 1 if self.condition is None else sum(map(length, [self.condition, *self.where.values()]))
+        return (
+            1
+            if self.condition is None
+            else sum(map(length, [self.condition, *self.where.values()]))
+        )
 
 
 _MARGINAL = Verdict(
@@ -75,7 +80,7 @@ def stability(locus: Locus, regions: list[Region], compactor: Compactor, neutral
                     break
     if not neutral and (not found or min(score for score, _ in found) > _UNPRINTABLE / 4):
         with contextlib.suppress(TooLarge):
-            verdict = _through_entries(locus, compactor)
+            verdict = _through_entries(locus, regions[0], compactor)
             found.append((verdict.length * 1.5, verdict))
     if found:
         best = min(found, key=lambda pair: pair[0])[1]
@@ -132,7 +137,6 @@ class _Judge:
         self.s = self.ring.index[locus.eigenvalue]
         self.quantities: list[Ratio] = []  # all are to be positive
         self.determinants: list[tuple[Poly, int, Ratio | None]] = []  # polynomial, position, value
-        self.criteria: list[str] = []
         self.where: dict[sp.Symbol, sp.Expr] = {}
         self.letters: dict[int, tuple[sp.Symbol, ...]] = {}
 
@@ -146,15 +150,15 @@ class _Judge:
             return None
         nonzero = [q for q in self.quantities if not self.regions[0].vanishes(q.top)]
         cases = reduce([self.locus.requirement(q) for q in nonzero], self.regions)
-        criterion = ", and ".join(dict.fromkeys(self.criteria))
         if not cases:
-            return Verdict(sp.false, criterion=criterion)
+            return Verdict(sp.false)
         if on_boundary > neutral or len(nonzero) < len(self.quantities):
             return _MARGINAL
         parts = [self._written(inequality) for inequality in cases[0]]
         parts += [self._named(p, k) for p, k, value in self.determinants if value is None]
         condition = sp.And(*parts)
-        return Verdict(condition, dict(naming.needed(self.where, [condition])), criterion)
+        used = tuple(names for names in self.letters.values() if condition.has(*names))
+        return Verdict(condition, {a: self.where[a] for names in used for a in names}, used)
 
     def _or_zero(self, entry: Ratio) -> Ratio:
         p = self.locus.polynomial
@@ -166,12 +170,16 @@ class _Judge:
         if _work(block) > _MAX_WORK:
             raise TooLarge
         if len(block) > 1 and self._is_cooperative(block):
-            shifted = [[a - one if self.discrete and i == j else a for j, a in enumerate(row)] for i, row in enumerate(block)]
+            shifted = [
+                [a - one if self.discrete and i == j else a for j, a in enumerate(row)]
+                for i, row in enumerate(block)
+            ]
             orders = (shifted, [row[::-1] for row in reversed(shifted)])
-            minors = min((list(hurwitz.leading_minors(m)) for m in orders), key=lambda ms: sum(map(len, ms)))
+            minors = min(
+                (list(hurwitz.leading_minors(m)) for m in orders), key=lambda ms: sum(map(len, ms))
+            )
             if not any(self.regions[0].vanishes(minor.top) for minor in minors):
                 self.quantities += minors
-                self.criteria.append("the leading minors of a block with no negative coupling")
                 return 0
         neutral, origin = 0, s - 1 if self.discrete else s
         for factor, power in self._factors(hurwitz.characteristic(block, s).top):
@@ -197,7 +205,12 @@ class _Judge:
         return max(split, key=len)
 
     def _is_cooperative(self, block: Matrix) -> bool:
-        couplings = (a for i, row in enumerate(block) for j, a in enumerate(row) if a and (i != j or self.discrete))
+        couplings = (
+            a
+            for i, row in enumerate(block)
+            for j, a in enumerate(row)
+            if a and (i != j or self.discrete)
+        )
         return all(
             (top := region.sign(a.top, strict=False)) and top == region.sign(a.bottom, strict=False)
             for a in couplings
@@ -208,8 +221,6 @@ class _Judge:
         n = degree(p, self.s)
         if n > _MAX_DEGREE:
             raise TooLarge
-        name = "the Jury conditions" if self.discrete else "the Routh-Hurwitz conditions"
-        self.criteria.append("eigenvalues in closed form" if n == 1 else name)
         count = len(_generic_criterion(_letters("a", n), self.discrete))
         values: list[Ratio | None] = []
         with contextlib.suppress(TooLarge):
@@ -267,7 +278,9 @@ def _work(block: Matrix) -> float:
     work = 1.0
     for row in block:
         denominators = {str(entry.bottom): len(entry.bottom) for entry in row}
-        work *= (1 + sum(len(entry.top) for entry in row) ** 0.75) * max(denominators.values()) ** 0.5
+        work *= (1 + sum(len(entry.top) for entry in row) ** 0.75) * max(
+            denominators.values()
+        ) ** 0.5
     return work
 
 
@@ -281,18 +294,20 @@ def _generic_criterion(a: tuple[sp.Symbol, ...], discrete: bool) -> list[sp.Basi
     s = sp.Dummy("s")
     ring = Ring([], [s, *a])
     p = ring.ratio(s ** len(a) + sum(c * s**k for k, c in enumerate(reversed(a)))).top
-    inequalities = (Inequality((q.top / abs(ring.factor(q.top)[0]),)) for q in hurwitz.criterion(p, 0, discrete))
+    inequalities = (
+        Inequality((q.top / abs(ring.factor(q.top)[0]),)) for q in hurwitz.criterion(p, 0, discrete)
+    )
     return [Compactor(ring).condition([[inequality]]) for inequality in inequalities]
 
 
-def _through_entries(locus: Locus, compactor: Compactor) -> Verdict:
+def _through_entries(locus: Locus, region: Region, compactor: Compactor) -> Verdict:
     """The criterion with a name for each entry of the Jacobian. Nothing is simplified."""
     ring, discrete = locus.ring, locus.system.discrete
     zero = {v: image for v, image in locus.images.items() if not image}
     matrix = [[ring.ratio(e).substitute(zero) for e in row] for row in locus.jacobian.tolist()]  # type: ignore[union-attr]
     letter, taken = naming.stem("JMGH", locus.system.taken), set(locus.system.taken)
     where: dict[sp.Symbol, sp.Expr] = {}
-    parts = []
+    parts, characteristic = [], []
 
     def entry(i: int, j: int) -> sp.Expr:
         expr = compactor.expression(matrix[i][j])
@@ -305,13 +320,26 @@ def _through_entries(locus: Locus, compactor: Compactor) -> Verdict:
     for block in blocks(len(matrix), matrix):
         if len(block) > _MAX_DEGREE:
             raise TooLarge
+        if len(block) == 1:
+            a = compactor.expression(matrix[block[0]][block[0]])
+            always = (
+                not discrete
+                and evident_sign(
+                    matrix[block[0]][block[0]].top * matrix[block[0]][block[0]].bottom, region.signs
+                )
+                == -1
+            )
+            parts += [] if always else [a < 1, a > -1] if discrete else [a < 0]
+            continue
         named = [[entry(i, j) for j in block] for i in block]
         small = Ring([e for row in named for e in row], [locus.eigenvalue])
-        p = hurwitz.characteristic([[small.ratio(e) for e in row] for row in named], small.context.gen(0))
+        p = hurwitz.characteristic(
+            [[small.ratio(e) for e in row] for row in named], small.context.gen(0)
+        )
         letters = _letters(naming.stem("abhgdfpqv", taken), len(block))
         taken |= {name.name for name in letters}
         for name, c in zip(letters, reversed(coefficients(p.top, 0)[:-1]), strict=True):
             where[name] = compact(small.factored(Ratio.of(c, p.bottom)))
         parts += _generic_criterion(letters, discrete)
-    name = "the Jury conditions" if discrete else "the Routh-Hurwitz conditions"
-    return Verdict(sp.And(*parts), where, name)
+        characteristic.append(letters)
+    return Verdict(sp.And(*parts), where, tuple(characteristic))

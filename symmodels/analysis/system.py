@@ -28,6 +28,7 @@ class System:
     given: dict[sp.Symbol, sp.Expr]  # the values of parameters, and of X_0 for each state X
     starts: dict[sp.Symbol, sp.Symbol]  # X_0, by state
     taken: frozenset[str]
+    populations: dict[sp.Symbol, sp.Expr]  # the model's own names for sums of states
     sums: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)  # k1 = sigma + mu
     fixed: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)  # parameters now numbers
 
@@ -51,6 +52,11 @@ class System:
             given=given,
             starts=starts,
             taken=model.taken_names | {start.name for start in starts.values()},
+            populations={
+                name: total
+                for name in model.definitions
+                if (total := model.expand(name)).is_Add and set(total.args) <= set(model.states)
+            },
         )
 
     @cached_property
@@ -89,7 +95,9 @@ class System:
         return replace(
             self,
             increments=tuple(g.xreplace(values) for g in self.increments),
-            assumptions=tuple(c for a in self.assumptions if (c := a.xreplace(values)).is_Relational),
+            assumptions=tuple(
+                c for a in self.assumptions if (c := a.xreplace(values)).is_Relational
+            ),
             fixed={**self.fixed, **values},
         )
 
@@ -115,7 +123,9 @@ class System:
         increments = list(self.increments)
         for i, x in enumerate(self.states):
             if x in self.loss_rates:
-                kept = (t for t in terms(increments[i], self.states) if t.part != x or not t.is_loss)
+                kept = (
+                    t for t in terms(increments[i], self.states) if t.part != x or not t.is_loss
+                )
                 increments[i] = sp.Add(*(t.expr for t in kept)) - names[self.loss_rates[x]] * x
         return replace(
             self,
@@ -127,4 +137,6 @@ class System:
 
     def written_out(self) -> System:
         """The inverse of `abbreviated`."""
-        return replace(self, increments=tuple(g.xreplace(self.sums) for g in self.increments), sums={})
+        return replace(
+            self, increments=tuple(g.xreplace(self.sums) for g in self.increments), sums={}
+        )

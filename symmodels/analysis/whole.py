@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import sympy as sp
 
 from symmodels.algebra.budget import Budget, Unfinished
+from symmodels.algebra.compact import term_by_term
 from symmodels.algebra.evaluation import holds
 from symmodels.analysis import invariants
 from symmodels.analysis.closed_forms import ClosedForm, closed_form
@@ -37,7 +38,16 @@ from symmodels.model.symbol_map import SymbolMap
 T = TypeVar("T")
 
 DEFAULT_BUDGET = 20.0
-_PARTS = ("conserved", "equilibria", "next_generation", "matrix", "outbreak", "balances", "closed_form", "scaling")
+_PARTS = (
+    "conserved",
+    "equilibria",
+    "next_generation",
+    "matrix",
+    "outbreak",
+    "balances",
+    "closed_form",
+    "scaling",
+)
 
 
 def analyze(model: Model, *, budget: float = DEFAULT_BUDGET) -> Analysis:
@@ -53,7 +63,11 @@ def equilibria(model: Model, *, budget: float = DEFAULT_BUDGET) -> tuple[Equilib
     analysis = analyze(model, budget=budget)
     if not analysis.complete:
         reasons = " ".join(analysis._findings.notes)
-        warnings.warn(f"the list of equilibria is not known to be complete. {reasons}", SymmodelsWarning, stacklevel=2)
+        warnings.warn(
+            f"the list of equilibria is not known to be complete. {reasons}",
+            SymmodelsWarning,
+            stacklevel=2,
+        )
     return analysis.equilibria
 
 
@@ -72,7 +86,7 @@ class Analysis(Displayed):
     @cached_property
     def jacobian(self) -> sp.ImmutableMatrix:
         """The derivative of the right-hand side with respect to the states."""
-        return self._own(self._plain.jacobian)
+        return self._own(self._plain.jacobian.applyfunc(term_by_term))
 
     @cached_property
     def assumptions(self) -> tuple[sp.Basic, ...]:
@@ -98,7 +112,11 @@ class Analysis(Displayed):
     def r0(self) -> sp.Expr | None:
         """The basic reproduction number; `next_generation` has its value and its derivation."""
         found = self.next_generation
-        return None if found is None or found.formula is None else written_out(found.formula, found.where)
+        return (
+            None
+            if found is None or found.formula is None
+            else written_out(found.formula, found.where)
+        )
 
     @cached_property
     def next_generation(self) -> NextGeneration | None:
@@ -113,7 +131,14 @@ class Analysis(Displayed):
         model = self._plain
         rates = model.diffusion * sp.Matrix(list(model.noise)) + sp.Matrix(model.rhs)
         varying = [model.time, *model.noise]
-        found = self._run("conserved", "Conserved totals", invariants.linear_totals, list(rates), model.states, varying)
+        found = self._run(
+            "conserved",
+            "Conserved totals",
+            invariants.linear_totals,
+            list(rates),
+            model.states,
+            varying,
+        )
         return self._own(tuple(found or ()))
 
     @cached_property
@@ -121,30 +146,55 @@ class Analysis(Displayed):
         """The equations of totals that are not conserved, such as N' = Lambda - mu*N."""
         if self._plain.kind != "ode":
             return ()
-        definitions = {n: self._plain.expand(n) for n in self._plain.definitions}
-        found = self._run("balances", "The equations of totals", invariants.balances, self._system, definitions)
+        found = self._run("balances", "The equations of totals", invariants.balances, self._system)
         return self._own(tuple(found or ()))
 
     @cached_property
     def outbreak(self) -> Outbreak | None:
         """The peak and the final size of a single epidemic."""
-        if not (self._integrals and self._infected) or self._plain.events or self._plain.kind != "ode":
+        if (
+            not (self._integrals and self._infected)
+            or self._plain.events
+            or self._plain.kind != "ode"
+        ):
             return None
-        return self._own(self._run("outbreak", "The peak and final size", outbreak, self._system, self._infected, self._totals))
+        return self._own(
+            self._run(
+                "outbreak",
+                "The peak and final size",
+                outbreak,
+                self._system,
+                self._infected,
+                self._totals,
+            )
+        )
 
     @cached_property
     def closed_form(self) -> ClosedForm | None:
         """`solution` with its abbreviations."""
-        found = self._run("closed_form", "A closed form", closed_form, self._plain, self._system, self._totals, share=0.15)
+        found = self._run(
+            "closed_form",
+            "A closed form",
+            closed_form,
+            self._plain,
+            self._system,
+            self._totals,
+            share=0.15,
+        )
         if found and found.only_at:
-            self._note("closed_form", "The closed form is for the given values: the general one fails there.")
+            self._note(
+                "closed_form",
+                "The closed form is for the given values: the general one fails there.",
+            )
         return self._own(found)
 
     @cached_property
     def solution(self) -> SymbolMap[sp.Expr] | None:
         """Each state as a function of time."""
         found = self.closed_form
-        return found and SymbolMap((x, written_out(f, found.where)) for x, f in found.formulas.items())
+        return found and SymbolMap(
+            (x, written_out(f, found.where)) for x, f in found.formulas.items()
+        )
 
     @cached_property
     def matrix(self) -> MatrixAnalysis | None:
@@ -160,7 +210,11 @@ class Analysis(Displayed):
     @cached_property
     def scaling(self) -> Scaling | None:
         """The model with as many parameters as possible scaled away."""
-        return self._own(self._run("scaling", "The scaled form", scaling, self._plain, self._system, self._totals))
+        return self._own(
+            self._run(
+                "scaling", "The scaled form", scaling, self._plain, self._system, self._totals
+            )
+        )
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
@@ -204,7 +258,9 @@ class Analysis(Displayed):
     def _note(self, part: str, *notes: str) -> None:
         self._notes.setdefault(part, []).extend(notes)
 
-    def _run(self, part: str, subject: str, function: Callable[..., T], *args: Any, share: float = 0.25) -> T | None:
+    def _run(
+        self, part: str, subject: str, function: Callable[..., T], *args: Any, share: float = 0.25
+    ) -> T | None:
         result = self._clock.run(function, *args, share=share)
         if isinstance(result, Unfinished):
             self._note(part, f"{subject} could not be worked out, because {result.reason}.")
@@ -214,19 +270,40 @@ class Analysis(Displayed):
     @cached_property
     def _totals(self) -> list[sp.Expr]:
         system, time = self._system, [self._plain.time]
-        return self._run("conserved", "Conserved totals", invariants.linear_totals, system.increments, system.states, time) or []
+        return (
+            self._run(
+                "conserved",
+                "Conserved totals",
+                invariants.linear_totals,
+                system.increments,
+                system.states,
+                time,
+            )
+            or []
+        )
 
     @cached_property
     def _integrals(self) -> list[sp.Expr]:
         if not self.is_autonomous or self._system.discrete:
             return []
-        return self._run("conserved", "First integrals", invariants.logarithmic_integrals, self._system, self._totals) or []
+        return (
+            self._run(
+                "conserved",
+                "First integrals",
+                invariants.logarithmic_integrals,
+                self._system,
+                self._totals,
+            )
+            or []
+        )
 
     @cached_property
     def _infected(self) -> tuple[sp.Symbol, ...]:
         if not self.is_autonomous:
             return ()
-        found = self._run("next_generation", "R0", infected_states, self._system, self._plain.infected)
+        found = self._run(
+            "next_generation", "R0", infected_states, self._system, self._plain.infected
+        )
         states, note = found or ((), "")
         self._note("next_generation", *filter(None, [note]))
         return states
@@ -240,15 +317,28 @@ class Analysis(Displayed):
         if not self._infected:
             return Reproduction()
         system = self._solved.system if isinstance(self._solved, Solved) else self._system
-        return self._run("next_generation", "R0", reproduction, system, self._infected, self._totals) or Reproduction()
+        return (
+            self._run("next_generation", "R0", reproduction, system, self._infected, self._totals)
+            or Reproduction()
+        )
 
     @cached_property
     def _findings(self) -> Findings:
         if not self.is_autonomous:
-            return Findings(notes=(f"The model depends on {self._plain.time}, so equilibria do not apply.",))
+            return Findings(
+                notes=(f"The model depends on {self._plain.time}, so equilibria do not apply.",)
+            )
         at_values, notes = points_at_values(self._system, self._totals, self._clock)
         has_integral = bool(self._integrals)
-        found = assemble(self._system, self._solved, at_values, self._reproduction, self._totals, has_integral, self._clock)
+        found = assemble(
+            self._system,
+            self._solved,
+            at_values,
+            self._reproduction,
+            self._totals,
+            has_integral,
+            self._clock,
+        )
         return replace(found, notes=(*notes, *found.notes))
 
     def _general_notes(self) -> list[str]:
@@ -256,14 +346,18 @@ class Analysis(Displayed):
         notes = list(model.doubts().values())
         for assumption in model.assumptions:
             if holds(model.expand(assumption), system.given) is False:
-                notes.append(f"The given values break the assumption {text(assumption)}, so it was not used.")
+                notes.append(
+                    f"The given values break the assumption {text(assumption)}, so it was not used."
+                )
         if model.kind == "sde":
             notes.append("Equilibria and stability are those of the drift, without the noise.")
         if model.events:
             notes.append("The analysis is of the equations between events, at the starting values.")
         missing = [s.name for s in model.parameters if s in system.parameters - system.given.keys()]
         if missing and self.is_autonomous:
-            notes.append(f"There are no numbers, because {', '.join(missing)} {'has' if len(missing) == 1 else 'have'} no value.")
+            notes.append(
+                f"There are no numbers, because {', '.join(missing)} {'has' if len(missing) == 1 else 'have'} no value."
+            )
         return notes
 
     def _backward_note(self) -> list[str]:
@@ -272,5 +366,7 @@ class Analysis(Displayed):
             return []
         points = (p for e in self._findings.equilibria for p in e.points if p.feasible)
         if any(any(p.value[x] > 0 for x in found.infected) for p in points):
-            return ["A feasible endemic state exists although R0 < 1 (a backward bifurcation): bringing R0 below 1 need not end the infection."]
+            return [
+                "A feasible endemic state exists although R0 < 1 (a backward bifurcation): bringing R0 below 1 need not end the infection."
+            ]
         return []

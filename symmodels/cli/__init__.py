@@ -19,7 +19,9 @@ def main(arguments: list[str] | None = None) -> None:
     """Run one command, and exit with 0 (done), 1 (a check or a computation failed) or 2 (bad input)."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # what is piped on is UTF-8 on every system
-            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
+            stream.reconfigure(
+                encoding=None if stream.isatty() else "utf-8", errors="backslashreplace"
+            )
     with warnings.catch_warnings(action="always", category=SymmodelsWarning):
         warnings.showwarning = _show_warning
         try:

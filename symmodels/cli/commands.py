@@ -31,7 +31,12 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _about(
-    version: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")] = False,
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
 ) -> None:
     """Write a dynamical model once; get its formulas, simulations, checks and a report.
 
@@ -53,10 +58,16 @@ def list_models(json: Json = False) -> None:
     if json:
         from symmodels.reporting import data
 
-        print(data.dumps({"models": [{"name": name, **data.model_fields(m)} for name, m in models.items()]}))
+        print(
+            data.dumps(
+                {"models": [{"name": name, **data.model_fields(m)} for name, m in models.items()]}
+            )
+        )
         return
     for name, model in models.items():
-        print(f"{name:<{max(map(len, models))}}  {'flows' if model.flows else model.kind:<5}  {model.title}")
+        print(
+            f"{name:<{max(map(len, models))}}  {'flows' if model.flows else model.kind:<5}  {model.title}"
+        )
 
 
 @app.command()
@@ -86,7 +97,9 @@ def analyze(
     settings: Settings = None,
     budget: Budget = 20,
     json: Json = False,
-    latex: Annotated[bool, typer.Option("--latex", help="Print LaTeX to paste into a paper.")] = False,
+    latex: Annotated[
+        bool, typer.Option("--latex", help="Print LaTeX to paste into a paper.")
+    ] = False,
 ) -> None:
     """Derive equilibria, stability, R0, invariants and closed forms.
 
@@ -115,20 +128,51 @@ def simulate(
     until: Until = None,
     method: Annotated[
         str,
-        typer.Option(metavar="NAME", help="auto; euler, heun, rk4; dop853, rk45, rk23, lsoda, radau, bdf; or euler-maruyama."),
+        typer.Option(
+            metavar="NAME",
+            help="auto; euler, heun, rk4; dop853, rk45, rk23, lsoda, radau, bdf; or euler-maruyama.",
+        ),
     ] = "auto",
-    dt: Annotated[float | None, typer.Option(metavar="H", help="The step of a fixed-step method.")] = None,
-    steps: Annotated[int | None, typer.Option(metavar="N", help="The number of steps, instead of --dt.")] = None,
-    rtol: Annotated[float | None, typer.Option(metavar="R", help="Relative tolerance of an adaptive method (1e-10).")] = None,
+    dt: Annotated[
+        float | None, typer.Option(metavar="H", help="The step of a fixed-step method.")
+    ] = None,
+    steps: Annotated[
+        int | None, typer.Option(metavar="N", help="The number of steps, instead of --dt.")
+    ] = None,
+    rtol: Annotated[
+        float | None,
+        typer.Option(metavar="R", help="Relative tolerance of an adaptive method (1e-10)."),
+    ] = None,
     atol: Annotated[float | None, typer.Option(metavar="A", help="Its absolute tolerance.")] = None,
-    points: Annotated[int | None, typer.Option(metavar="N", help="Rows of output, both ends included.")] = None,
-    columns: Annotated[str | None, typer.Option(metavar="S,I,N", help="States or named expressions to output.")] = None,
-    rounded: Annotated[bool, typer.Option("--round", help="Round each step of a map, half to even.")] = False,
-    paths: Annotated[int | None, typer.Option(metavar="N", help="Run N stochastic paths and give their statistics.")] = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="The seed of a stochastic run.")] = None,
-    boundary: Annotated[str | None, typer.Option(metavar="RULE", help="Where noise would make a state negative: absorb, halve or none.")] = None,
-    output: Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE.csv", help="Write the table to a file.")] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the run: .png, .pdf or .svg.")] = None,
+    points: Annotated[
+        int | None, typer.Option(metavar="N", help="Rows of output, both ends included.")
+    ] = None,
+    columns: Annotated[
+        str | None, typer.Option(metavar="S,I,N", help="States or named expressions to output.")
+    ] = None,
+    rounded: Annotated[
+        bool, typer.Option("--round", help="Round each step of a map, half to even.")
+    ] = False,
+    paths: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Run N stochastic paths and give their statistics."),
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="The seed of a stochastic run.")
+    ] = None,
+    boundary: Annotated[
+        str | None,
+        typer.Option(
+            metavar="RULE", help="Where noise would make a state negative: absorb, halve or none."
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE.csv", help="Write the table to a file."),
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the run: .png, .pdf or .svg.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Run a model forward in time.
@@ -172,8 +216,15 @@ def simulate(
 def verify(
     model: ModelName,
     settings: Settings = None,
-    method: Annotated[str, typer.Option(metavar="NAME", help="Check one method; auto checks euler, heun, rk4 and the default.")] = "auto",
-    steps: Annotated[str | None, typer.Option(metavar="1000,2000,4000", help="Step counts for the order check.")] = None,
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME", help="Check one method; auto checks euler, heun, rk4 and the default."
+        ),
+    ] = "auto",
+    steps: Annotated[
+        str | None, typer.Option(metavar="1000,2000,4000", help="Step counts for the order check.")
+    ] = None,
     until: Until = None,
     json: Json = False,
 ) -> None:
@@ -189,7 +240,9 @@ def verify(
     try:
         counts = None if steps is None else [int(count) for count in steps.split(",")]
     except ValueError:
-        raise InputError(f"--steps {steps}: give whole numbers with commas between them: 1000,2000,4000.") from None
+        raise InputError(
+            f"--steps {steps}: give whole numbers with commas between them: 1000,2000,4000."
+        ) from None
     result = symmodels.verify(read_model(model, settings), method=method, steps=counts, until=until)
     print(data.dumps(data.verification_fields(result)) if json else result)
     raise typer.Exit(0 if result.passed else 1)
@@ -199,8 +252,16 @@ def verify(
 def report(
     model: ModelName,
     settings: Settings = None,
-    output: Annotated[Path | None, typer.Option("-o", "--output", metavar="FOLDER", help="Where to write it. By default MODEL-report.")] = None,
-    pdf: Annotated[bool, typer.Option("--pdf", help="Also compile report.pdf, with latexmk, pdflatex or tectonic.")] = False,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "-o", "--output", metavar="FOLDER", help="Where to write it. By default MODEL-report."
+        ),
+    ] = None,
+    pdf: Annotated[
+        bool,
+        typer.Option("--pdf", help="Also compile report.pdf, with latexmk, pdflatex or tectonic."),
+    ] = False,
     until: Until = None,
     budget: Budget = 20,
     json: Json = False,
@@ -215,9 +276,19 @@ def report(
     from symmodels.reporting import data
 
     folder = output or Path(f"{Path(model).stem}-report")
-    written = symmodels.report(read_model(model, settings), folder, pdf=pdf, until=until, budget=budget)
-    files = {key: path and str(path) for key in ("html", "tex", "pdf") for path in [getattr(written, key)]}
-    print(data.dumps({**files, "passed": written.passed}) if json else "\n".join(filter(None, files.values())))
+    written = symmodels.report(
+        read_model(model, settings), folder, pdf=pdf, until=until, budget=budget
+    )
+    files = {
+        key: path and str(path)
+        for key in ("html", "tex", "pdf")
+        for path in [getattr(written, key)]
+    }
+    print(
+        data.dumps({**files, "passed": written.passed})
+        if json
+        else "\n".join(filter(None, files.values()))
+    )
     if not written.passed:
         print("warning: a check failed; see the report's section Verification.", file=sys.stderr)
         raise typer.Exit(1)

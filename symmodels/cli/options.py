@@ -12,14 +12,25 @@ from symmodels.errors import InputError, ModelError
 if TYPE_CHECKING:
     from symmodels.model.definition import Model
 
-ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A catalog name, or the path of a .model file.")]
+ModelName = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A catalog name, or the path of a .model file.")
+]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter, or a state's initial value. May be repeated."),
+    typer.Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="Set a parameter, or a state's initial value. May be repeated.",
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-Until = Annotated[float | None, typer.Option(metavar="T", help="End time. By default the model's 'until:' line.")]
-Budget = Annotated[float, typer.Option(metavar="SECONDS", help="Time for symbolic work; the rest falls back to numbers.")]
+Until = Annotated[
+    float | None, typer.Option(metavar="T", help="End time. By default the model's 'until:' line.")
+]
+Budget = Annotated[
+    float,
+    typer.Option(metavar="SECONDS", help="Time for symbolic work; the rest falls back to numbers."),
+]
 
 
 def read_model(name: str, settings: list[str] | None) -> Model:
@@ -35,7 +46,9 @@ def read_model(name: str, settings: list[str] | None) -> Model:
             raise InputError(f"--set {setting}: write it as NAME=VALUE, such as --set beta=0.3.")
         value = parse_expression(text, file=f"--set {key}")
         if unknown := sorted({s.name for s in value.free_symbols} - model.taken_names):
-            raise InputError(f"--set {setting}: the model has no {unknown[0]}. Give a number, such as 0.3 or 1/7.")
+            raise InputError(
+                f"--set {setting}: the model has no {unknown[0]}. Give a number, such as 0.3 or 1/7."
+            )
         try:
             model = model.with_values({normalized(key): value})
         except ModelError as error:

@@ -14,7 +14,7 @@ import lark
 import sympy as sp
 
 from symmodels.errors import ModelError, Place
-from symmodels.formats.statements import Node, Statement
+from symmodels.formats.statements import Statement
 from symmodels.model import names
 from symmodels.model.exact import check, is_condition
 from symmodels.model.functions import ARITY, FUNCTIONS
@@ -237,7 +237,10 @@ class Reader:
         if name not in self.scope.defined and name not in names.GREEK and len(name) > 2:
             close = difflib.get_close_matches(name.lower(), [*FUNCTIONS, "if"], n=1, cutoff=0.75)
         # A longer word with no value before a lone name, as in erf(x), is no product on paper.
-        word = re.fullmatch("[A-Za-z]{3,}", name) and name not in {*names.GREEK, *self.scope.defined}
+        word = re.fullmatch("[A-Za-z]{3,}", name) and name not in {
+            *names.GREEK,
+            *self.scope.defined,
+        }
         if close or len(arguments) > 1 or (word and arguments[0].data != "terms"):
             remedy = f"Did you mean {close[0]}? " if close else ""
             remedy += f"For a product write {name}*(...)."

@@ -52,7 +52,9 @@ class Layout:
     @staticmethod
     def of(model: Model) -> Layout:
         """What stands for a state (its initial value, its value x* at a point) is placed like it."""
-        stand_ins = [s for x in model.states for s in (sp.Symbol(f"{x}_star"), sp.Symbol(f"{x}_hat"))]
+        stand_ins = [
+            s for x in model.states for s in (sp.Symbol(f"{x}_star"), sp.Symbol(f"{x}_hat"))
+        ]
         varying = [name for name in model.definitions if model.expand(name).has(*model.states)]
         steps = [sp.Symbol("dt"), *model.noise] if model.kind == "sde" else []
         starts = [model.initial_symbol(x) for x in model.states]
@@ -84,8 +86,19 @@ class Layout:
         letters = sorted(natural_order(s.name) for s in term.free_symbols if s not in self._rank)
         degree = sum(f.exp if f.is_Pow and f.exp.is_Rational else 1 for f in factors)
         tie = sp.default_sort_key(term)
+        transcendental = any(f.is_Function or (f.is_Pow and not f.exp.is_Integer) for f in factors)
         plain = all(f.as_base_exp()[0].is_Symbol for f in factors)
-        return (bool(coefficient < 0), len(states), states, not plain, bool(factors), letters, degree, tie)
+        return (
+            bool(coefficient < 0),
+            transcendental,
+            len(states),
+            states,
+            not plain,
+            bool(factors),
+            letters,
+            degree,
+            tie,
+        )
 
     def _factor_key(self, factor: sp.Expr) -> Any:
         base = factor.base if factor.is_Pow else factor

@@ -223,7 +223,9 @@ class _Draft:
             source, target = (self._side(statement, side) for side in tree.children[:2])
             if not source and not target:
                 raise statement.error(None, "this flow moves nothing", "Name a state on one side.")
-            flows.append(Flow(source, target, Reader(statement, self.scope).number(tree.children[2])))
+            flows.append(
+                Flow(source, target, Reader(statement, self.scope).number(tree.children[2]))
+            )
         return {
             "equations": SymbolMap(equations),
             "noise": SymbolMap((process, SymbolMap(sizes)) for process, sizes in noise.items()),

@@ -171,7 +171,9 @@ def statements(text: str, file: str) -> Iterator[Statement]:
             depth += _opened(code[-1])
             last = code[-1] if code[-1].strip() else last
             row += 1
-        yield _classified(Statement(keyword, "\n".join(code), file, first + 1, (*lines[first:row],)))
+        yield _classified(
+            Statement(keyword, "\n".join(code), file, first + 1, (*lines[first:row],))
+        )
 
 
 def _opened(line: str) -> int:

@@ -13,7 +13,7 @@ from symmodels.model.definition import Model
 from symmodels.model.names import natural_order
 from symmodels.model.parts import Flow
 
-_WIDTH = 100
+_WIDTH = 90
 
 
 def model_text(model: Model) -> str:
@@ -35,7 +35,9 @@ def model_text(model: Model) -> str:
 def flow_ends(flow: Flow) -> str:
     """A flow without its rate: `2 A -> B`."""
     source, target = (
-        " + ".join(s.name if n == 1 else f"{formula(n)}{' ' if n.q == 1 else '*'}{s}" for s, n in side)
+        " + ".join(
+            s.name if n == 1 else f"{formula(n)}{' ' if n.q == 1 else '*'}{s}" for s, n in side
+        )
         for side in (flow.source.items(), flow.target.items())
     )
     return f"{source} -> {target}".strip()

@@ -66,7 +66,9 @@ def sde(drift: Mapping[Any, Any], noise: Mapping[Any, Any], **options: Unpack[Op
     return _build("sde" if table else "ode", options, drift, noise=table)
 
 
-def flows(transfers: Iterable[Sequence[Any]] | Mapping[Any, Any], **options: Unpack[Options]) -> Model:
+def flows(
+    transfers: Iterable[Sequence[Any]] | Mapping[Any, Any], **options: Unpack[Options]
+) -> Model:
     """A flow model from `(source, target, rate)` triples, or from `{(source, target): rate}`.
 
     A side is a state, a sum such as `2*A + B`, or None for the outside. The rate is the total.

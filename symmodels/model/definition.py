@@ -351,7 +351,9 @@ class Model(Displayed):
             raise ModelError(
                 "the end time must be a positive number", "Write, say, until: 50.", about="until:"
             )
-        written = [(f"the equation of {s}", s, e) for s, e in zip(self.states, self.rhs, strict=True)]
+        written = [
+            (f"the equation of {s}", s, e) for s, e in zip(self.states, self.rhs, strict=True)
+        ]
         starts = [(f"the initial value of {s}", s, e) for s, e in self.start.items()]
         for what, state, expr in [*(written if self.definitions else []), *starts]:
             try:

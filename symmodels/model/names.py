@@ -89,5 +89,7 @@ def doubt(name: str, states: Collection[str], known: Collection[str]) -> str | N
         None,
     )
     if parts:
-        return f"{name} is read as one name, and has no value. For a product write {'*'.join(parts)}."
+        return (
+            f"{name} is read as one name, and has no value. For a product write {'*'.join(parts)}."
+        )
     return None

@@ -38,7 +38,10 @@ def _finite(value: Any) -> Any:
 
 
 def _numbers(table: Mapping[sp.Symbol, Any]) -> dict[str, float | None]:
-    return {name.name: None if v is None or getattr(v, "free_symbols", None) else float(v) for name, v in table.items()}
+    return {
+        name.name: None if v is None or getattr(v, "free_symbols", None) else float(v)
+        for name, v in table.items()
+    }
 
 
 def model_fields(model: Model) -> dict[str, Any]:
@@ -77,7 +80,11 @@ class _Formulas:
 def analysis_fields(analysis: Analysis) -> dict[str, Any]:
     model, text = analysis.model, _Formulas(analysis.model)
     epidemic, scaling = analysis.outbreak, analysis.scaling
-    signs = [f"{s} {'>' if sign == 'positive' else '>='} 0" for s, sign in model.signs.items() if sign != "real"]
+    signs = [
+        f"{s} {'>' if sign == 'positive' else '>='} 0"
+        for s, sign in model.signs.items()
+        if sign != "real"
+    ]
     return model_fields(model) | {
         "assumptions": signs + text(analysis.assumptions),
         "jacobian": text(analysis.jacobian),
@@ -113,12 +120,20 @@ def _equilibrium(equilibrium: Equilibrium, text: _Formulas) -> dict[str, Any]:
             moving.add(name)
     where = {name: expr for name, expr in short.where.items() if name not in local}
 
-    def table(exprs: Mapping[sp.Symbol, sp.Expr] | None, inline: Mapping[sp.Symbol, sp.Expr]) -> Any:
+    def table(
+        exprs: Mapping[sp.Symbol, sp.Expr] | None, inline: Mapping[sp.Symbol, sp.Expr]
+    ) -> Any:
         return exprs and {x: written_out(expr, inline) for x, expr in exprs.items()}
 
     values = table(short.formula, local)
-    conditions = [None if c is None else written_out(c, local) for c in (short.feasible_if, short.stable_if)]
-    used = [*(values or {}).values(), *short.root_of.values(), *(c for c in conditions if c is not None)]
+    conditions = [
+        None if c is None else written_out(c, local) for c in (short.feasible_if, short.stable_if)
+    ]
+    used = [
+        *(values or {}).values(),
+        *short.root_of.values(),
+        *(c for c in conditions if c is not None),
+    ]
     return {
         "formula": text(values),
         "root_of": {u.name: polynomial(written_out(p, local), u) for u, p in short.root_of.items()},
@@ -129,7 +144,10 @@ def _equilibrium(equilibrium: Equilibrium, text: _Formulas) -> dict[str, Any]:
         "points": [_point(point) for point in equilibrium.points],
         "on_level_set": text(table(short.on_level_set, short.where)),
         "positive_roots": list(equilibrium.positive_roots) or None,
-        "invasions": [{"states": text(i.states), "formula": text(i.formula), "value": i.value} for i in equilibrium.invasions],
+        "invasions": [
+            {"states": text(i.states), "formula": text(i.formula), "value": i.value}
+            for i in equilibrium.invasions
+        ],
         "only_at": _numbers(equilibrium.only_at),
     }
 
@@ -152,10 +170,14 @@ def _r0(analysis: Analysis, text: _Formulas) -> dict[str, Any] | None:
         "formula": text(analysis.r0),
         "value": found.value,
         "infected": text(found.infected),
-        "disease_free": text({x: written_out(v, found.where) for x, v in found.disease_free.items()}),
+        "disease_free": text(
+            {x: written_out(v, found.where) for x, v in found.disease_free.items()}
+        ),
         "F": text(written_out(found.F, found.where)),
         "V": text(written_out(found.V, found.where)),
-        "sensitivity": {p.name: text.quantity(index, found.where) for p, index in found.sensitivity.items()},
+        "sensitivity": {
+            p.name: text.quantity(index, found.where) for p, index in found.sensitivity.items()
+        },
     }
 
 
@@ -167,14 +189,23 @@ def _matrix(found: MatrixAnalysis, text: _Formulas) -> dict[str, Any]:
     return {name: getattr(found, name) for name in numbers.split()} | {
         "steady_if": text(found.steady_if),
         "steady_if_fertility": text(found.steady_if_fertility),
-        "classes": found.classes and [{"states": text(c.states), "closed": c.closed, "period": c.period} for c in found.classes],
+        "classes": found.classes
+        and [
+            {"states": text(c.states), "closed": c.closed, "period": c.period}
+            for c in found.classes
+        ],
         "formulas": text(dict(found.formulas)),
     }
 
 
 def verification_fields(verification: Verification) -> dict[str, Any]:
     checks = [
-        {"name": c.name, "status": c.status, "detail": c.detail, "order": c.convergence and c.convergence.order}
+        {
+            "name": c.name,
+            "status": c.status,
+            "detail": c.detail,
+            "order": c.convergence and c.convergence.order,
+        }
         for c in verification.checks
     ]
     return {"passed": verification.passed, "checks": checks}
@@ -182,7 +213,9 @@ def verification_fields(verification: Verification) -> dict[str, Any]:
 
 def _columns(run: Run) -> dict[str, list[Any]]:
     times = run.t.astype(int) if run.method == "map" else run.t
-    return {run.model.plain.time.name: times.tolist()} | dict(zip(run.columns, run.values.T.tolist(), strict=True))
+    return {run.model.plain.time.name: times.tolist()} | dict(
+        zip(run.columns, run.values.T.tolist(), strict=True)
+    )
 
 
 def run_fields(run: Run) -> dict[str, Any]:
@@ -203,5 +236,7 @@ def run_csv(run: Run) -> str:
     columns, buffer = _columns(run), io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(columns)
-    writer.writerows([repr(v + 0).removesuffix(".0") for v in row] for row in zip(*columns.values(), strict=True))
+    writer.writerows(
+        [repr(v + 0).removesuffix(".0") for v in row] for row in zip(*columns.values(), strict=True)
+    )
     return buffer.getvalue()

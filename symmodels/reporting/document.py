@@ -49,6 +49,11 @@ class Math:
     relation: Literal["=", "->", ""] = "="
 
 
+def bold(letter: str) -> Notation:
+    """The name of a matrix, which no name of the model can be mistaken for."""
+    return Notation(letter, rf"\mathbf{{{letter}}}")
+
+
 def math(*terms: Term) -> Math:
     return Math(terms)
 
@@ -77,7 +82,7 @@ class Equations:
 
 @dataclass(frozen=True)
 class Matrix:
-    name: sp.Symbol
+    name: str  # one letter
     entries: Any  # a sympy matrix
 
 
@@ -114,7 +119,9 @@ class Listing:
     text: str
 
 
-Block: TypeAlias = "Heading | Paragraph | Equations | Matrix | Fields | Bullets | Table | Figure | Listing"
+Block: TypeAlias = (
+    "Heading | Paragraph | Equations | Matrix | Fields | Bullets | Table | Figure | Listing"
+)
 
 
 @dataclass(frozen=True)
@@ -135,3 +142,14 @@ def listed(items: Iterable[Inline], last: str = ", ") -> list[Inline]:
 
 def paragraph(*content: Inline) -> Paragraph:
     return Paragraph(content)
+
+
+def by_entries(matrix: Matrix) -> list[Block]:
+    """For a matrix that is too wide to print: its entries that are not zero."""
+    name, entries = matrix.name, sorted(matrix.entries.todok().items())
+    rows = [
+        math(Notation(f"{name}[{i + 1},{j + 1}]", f"{bold(name).latex}_{{{i + 1},{j + 1}}}"), e)
+        for (i, j), e in entries
+    ]
+    rest = [paragraph("Its other entries are zero.")] if len(entries) < len(matrix.entries) else []
+    return [Equations(rows), *rest] if rows else [Equations([math(bold(name), sp.S.Zero)])]

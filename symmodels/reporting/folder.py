@@ -20,20 +20,33 @@ def prepare(folder: Path) -> None:
     try:
         (folder / "figures").mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"cannot make the folder {folder / 'figures'}: {error.strerror}. Name another with -o.") from None
+        raise InputError(
+            f"cannot make the folder {folder / 'figures'}: {error.strerror}. Name another with -o."
+        ) from None
 
 
 def write(folder: Path, files: Mapping[str, bytes]) -> None:
     """Replace the last report's files. One that it did not write, or that was edited, is kept."""
-    ours = {name for name, checksum in _manifest(folder).items() if _checksum_of(folder / name) == checksum}
+    ours = {
+        name
+        for name, checksum in _manifest(folder).items()
+        if _checksum_of(folder / name) == checksum
+    }
     for name, content in files.items():
         path = folder / name
-        if name not in ours and (path.exists() or path.is_symlink()) and _checksum_of(path) != _checksum(content):
+        if (
+            name not in ours
+            and (path.exists() or path.is_symlink())
+            and _checksum_of(path) != _checksum(content)
+        ):
             _set_aside(path)
         write_whole(path, content)
     for name in ours - files.keys():  # they would show a model that is no longer this one
         (folder / name).unlink()
-    write_whole(folder / MANIFEST, json.dumps({name: _checksum(c) for name, c in files.items()}, indent=2) + "\n")
+    write_whole(
+        folder / MANIFEST,
+        json.dumps({name: _checksum(c) for name, c in files.items()}, indent=2) + "\n",
+    )
 
 
 def _checksum(content: bytes) -> str:
@@ -52,7 +65,9 @@ def _manifest(folder: Path) -> dict[str, str]:
         listed = dict(json.loads((folder / MANIFEST).read_bytes()))
     except (OSError, ValueError, TypeError):
         return {}
-    return {name: c for name, c in listed.items() if isinstance(c, str) and _is_report_file(str(name))}
+    return {
+        name: c for name, c in listed.items() if isinstance(c, str) and _is_report_file(str(name))
+    }
 
 
 def _is_report_file(name: str) -> bool:
@@ -67,5 +82,11 @@ def _set_aside(path: Path) -> None:
     try:
         path.rename(kept)
     except OSError as error:
-        raise InputError(f"{path} is in the way and cannot be moved: {error.strerror}. Name another folder.") from None
-    warnings.warn(f"{path} was edited or not written by a report; it is kept as {kept.name}.", SymmodelsWarning, stacklevel=4)
+        raise InputError(
+            f"{path} is in the way and cannot be moved: {error.strerror}. Name another folder."
+        ) from None
+    warnings.warn(
+        f"{path} was edited or not written by a report; it is kept as {kept.name}.",
+        SymmodelsWarning,
+        stacklevel=4,
+    )

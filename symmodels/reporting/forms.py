@@ -24,11 +24,17 @@ from symmodels.verification.results import Verification
 def document(subject: object) -> d.Document:
     match subject:
         case Model():
-            return d.Document(subject.plain, subject.title, list(model_section.describe(subject.plain)))
+            return d.Document(
+                subject.plain, subject.title, list(model_section.describe(subject.plain))
+            )
         case Analysis():
             found = subject.in_plain_symbols()
             lead = analysis.sentences(found)
-            blocks = [*([d.Bullets(lead)] if lead else []), *analysis.describe(found), *analysis.notes(found.notes)]
+            blocks = [
+                *([d.Bullets(lead)] if lead else []),
+                *analysis.describe(found),
+                *analysis.notes(found.notes),
+            ]
             assumed = model_section.assumed(found.model, found.assumptions)
             return d.Document(found.model, found.model.title, [*blocks, assumed])
         case Equilibrium():

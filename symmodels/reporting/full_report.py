@@ -53,12 +53,16 @@ def _blocks(contents: Contents) -> Iterator[d.Block]:
         yield d.Heading("Verification")
         yield from runs.checks(verification)
         if studies := [check.convergence for check in verification.checks if check.convergence]:
-            caption = ["The error of each fixed-step method against its step, with the slope that its order predicts."]
+            caption = [
+                "The error of each fixed-step method against its step, with the slope that its order predicts."
+            ]
             yield d.Figure("convergence", caption, figures.convergence_plot(studies))
     yield from analysis.notes((*found.notes, *contents.notes))
     if len(listing := model_text(found.model)) <= _MAX_LISTING:
         yield d.Heading("Reproducing this report")
-        yield d.paragraph(f"Save this text as a file and run symmodels report on it. This report was made with {contents.versions}.")
+        yield d.paragraph(
+            f"Save this text as a file and run symmodels report on it. This report was made with {contents.versions}."
+        )
         yield d.Listing(listing)
 
 
@@ -67,8 +71,12 @@ def _pictures(contents: Contents, run: Run) -> Iterator[d.Figure]:
         caption = "The mean over all paths (thick), the central 90% of them (shaded) and three of them (thin)."
         yield d.Figure("time-series", [caption], figures.time_series(run))
         return
-    yield d.Figure("time-series", ["The solution from the initial values."], figures.time_series(run))
+    yield d.Figure(
+        "time-series", ["The solution from the initial values."], figures.time_series(run)
+    )
     if len(run.columns) in (2, 3) and not contents.analysis.matrix:
         points = [p for e in contents.analysis.equilibria for p in e.points if p.feasible]
         caption = "The same solution in phase space, with any feasible equilibria near it."
-        yield d.Figure("phase-portrait", [caption], figures.phase_portrait(run, points, contents.field))
+        yield d.Figure(
+            "phase-portrait", [caption], figures.phase_portrait(run, points, contents.field)
+        )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from symmodels.reporting import document as d
 from symmodels.reporting.templating import fill
-from symmodels.reporting.tex_math import Box, Pieces, Typesetter, entry_equations, joined
+from symmodels.reporting.tex_math import Box, Pieces, Typesetter, joined
 from symmodels.reporting.tex_text import escape
 
 _TEXT_WIDTH = 455.0  # points, on A4 with 25 mm margins
@@ -14,6 +14,7 @@ _EQUATION_WIDTH = _TEXT_WIDTH - 45  # leaves room for the number
 _PIECE_WIDTH = 300.0
 _CELL_WIDTH = 200.0
 _MAX_MATRIX = 14
+_MAX_UNBROKEN_ROWS = 11
 
 _FIELDS = r"""% Labelled lines, as under each equilibrium.
 \providecommand{\field}[2]{\par\begingroup\raggedright\setlength{\parskip}{0.35em}%
@@ -33,7 +34,12 @@ def fragments(document: d.Document) -> str:
 
 def _body(document: d.Document) -> str:
     writer = _Writer(document)
-    return "\n\n".join(map(writer.block, document.blocks)).replace("\n\n\\begin{align}", "\n\\begin{align}") + "\n"
+    return (
+        "\n\n".join(map(writer.block, document.blocks)).replace(
+            "\n\n\\begin{align}", "\n\\begin{align}"
+        )
+        + "\n"
+    )
 
 
 class _Writer:
@@ -51,7 +57,9 @@ class _Writer:
             case d.Matrix():
                 return self._matrix(block)
             case d.Fields(rows):
-                return "\n".join(f"\\field{{{escape(k)}}}{{{self._line(v, display=True)}}}" for k, v in rows)
+                return "\n".join(
+                    f"\\field{{{escape(k)}}}{{{self._line(v, display=True)}}}" for k, v in rows
+                )
             case d.Bullets(items):
                 lines = "\n".join(f"  \\item {self._line(item)}" for item in items)
                 return f"\\begin{{itemize}}\\raggedright\\setlength{{\\itemsep}}{{0pt}}\n{lines}\n\\end{{itemize}}"
@@ -64,10 +72,13 @@ class _Writer:
                 )
             case d.Listing(text):
                 lines = " \\\\\n".join(f"  \\mbox{{}}{escape(line)}" for line in text.splitlines())
-                return f"\\begin{{flushleft}}\\small\\ttfamily\n{lines}\n\\end{{flushleft}}"
+                return f"\\begin{{flushleft}}\\footnotesize\\ttfamily\\frenchspacing\n{lines}\n\\end{{flushleft}}"
 
     def _line(self, content: d.Line, display: bool = False) -> str:
-        return "".join(escape(part) if isinstance(part, str) else self._inline(part, display) for part in content)
+        return "".join(
+            escape(part) if isinstance(part, str) else self._inline(part, display)
+            for part in content
+        )
 
     def _inline(self, math: d.Math, display: bool) -> str:
         pieces = self.setter.math(math)
@@ -77,7 +88,10 @@ class _Writer:
         return f"${style}" + "\\allowbreak\n  ".join(piece.tex for piece in pieces) + "$"
 
     def _equations(self, rows: Sequence[d.Math]) -> str:
-        lefts = [joined(self.setter.term(row.terms[0])) if len(row.terms) > 1 else Box("", 0) for row in rows]
+        lefts = [
+            joined(self.setter.term(row.terms[0])) if len(row.terms) > 1 else Box("", 0)
+            for row in rows
+        ]
         indent = max(left.width for left in lefts)
         if indent > _EQUATION_WIDTH - _PIECE_WIDTH - 30:  # too wide to line up on
             lefts, indent = [Box("", 0)] * len(rows), 0
@@ -85,32 +99,49 @@ class _Writer:
         for row, left in zip(rows, lefts, strict=True):
             pieces = self.setter.math(row)[len(self.setter.term(row.terms[0])) if left.tex else 0 :]
             lines = _packed(pieces, _EQUATION_WIDTH - indent - 12)
-            written.append(f"  {left.tex} &" + " \\notag \\\\\n    &\\quad {}".join(line.tex for line in lines))
+            written.append(
+                f"  {left.tex} &" + " \\notag \\\\\n    &\\quad {}".join(line.tex for line in lines)
+            )
         return "\\begin{align}\n" + " \\\\\n".join(written) + "\n\\end{align}"
 
     def _matrix(self, matrix: d.Matrix) -> str:
         box = self.setter.matrix(matrix.entries) if matrix.entries.cols <= _MAX_MATRIX else None
         if box is None or box.width > _EQUATION_WIDTH - 25:
-            return self._equations(entry_equations(matrix.name, matrix.entries)) + "\nIts other entries, if any, are zero."
-        return f"\\begin{{align}}\n  {matrix.name} = {box.tex}\n\\end{{align}}"
+            return "\n".join(map(self.block, d.by_entries(matrix)))
+        return f"\\begin{{align}}\n  {d.bold(matrix.name).latex} = {box.tex}\n\\end{{align}}"
 
     def _width(self, content: d.Line) -> float:
-        return sum(5.6 * len(p) if isinstance(p, str) else joined(self.setter.math(p)).width for p in content)
+        return sum(
+            5.6 * len(p) if isinstance(p, str) else joined(self.setter.math(p)).width
+            for p in content
+        )
 
     def _table(self, table: d.Table) -> str:
-        widths = [max(map(self._width, column)) for column in zip(table.header, *table.rows, strict=True)]
+        widths = [
+            max(map(self._width, column)) for column in zip(table.header, *table.rows, strict=True)
+        ]
         room = _TEXT_WIDTH - 12 * len(widths)
         cap = room
         while sum(min(w, cap) for w in widths) > room:  # the widest columns wrap
             cap -= 2
         columns = "".join(
-            (align if align != "p" else "l") if width <= cap else rf">{{\raggedright\arraybackslash}}p{{{cap:.0f}pt}}"
+            (align if align != "p" else "l")
+            if width <= cap
+            else rf">{{\raggedright\arraybackslash}}p{{{cap:.0f}pt}}"
             for align, width in zip(table.align, widths, strict=True)
         )
         self.setter.limit = min(cap, _CELL_WIDTH) - 20
-        header, *rows = (" & ".join(self._line(cell, True) for cell in row) + r" \\" for row in (table.header, *table.rows))
+        header, *rows = (
+            " & ".join(self._line(cell, True) for cell in row) + r" \\"
+            for row in (table.header, *table.rows)
+        )
         self.setter.limit = _PIECE_WIDTH
         gap = "\n  \\addlinespace\n  " if any("\\frac" in row for row in rows) else "\n  "
+        if len(rows) <= _MAX_UNBROKEN_ROWS:
+            return (
+                f"\\begin{{center}}\n\\begin{{tabular}}{{{columns}}}\n  \\toprule\n  {header}\n  \\midrule\n"
+                f"  {gap.join(rows)}\n  \\bottomrule\n\\end{{tabular}}\n\\end{{center}}"
+            )
         return (
             f"\\begin{{longtable}}{{{columns}}}\n  \\toprule\n  {header}\n  \\midrule\n  \\endhead\n"
             f"  {gap.join(rows)}\n  \\bottomrule\n\\end{{longtable}}"

@@ -50,11 +50,15 @@ def _run(command: list[str], folder: str) -> str:
     """Nothing if the command succeeds, else what went wrong."""
     name = Path(command[0]).name
     try:
-        done = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=_SECONDS)
+        done = subprocess.run(
+            command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=_SECONDS
+        )
     except (OSError, subprocess.TimeoutExpired) as error:
         return f"{name} did not finish: {error}"
     if done.returncode == 0:
         return ""
     output = (done.stdout + done.stderr).decode(errors="replace")
-    complaint = next(iter(re.findall(r"^(?:!|error:) ?(.*)", output, re.MULTILINE)), output[-300:].strip())
+    complaint = next(
+        iter(re.findall(r"^(?:!|error:) ?(.*)", output, re.MULTILINE)), output[-300:].strip()
+    )
     return f"{name} failed: {complaint}" + (f" {_INSTALL}" if "not found" in complaint else "")

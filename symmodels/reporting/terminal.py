@@ -11,7 +11,6 @@ from symmodels.formats.formulas import formula, polynomial
 from symmodels.formats.layout import Layout
 from symmodels.reporting import document as d
 from symmodels.reporting.numbers import number_text
-from symmodels.reporting.tex_math import entry_equations
 
 WIDTH = 100
 _TIE = "\0"  # a space at which no line breaks
@@ -20,7 +19,15 @@ _SHORT_FORMULA = 40
 
 def text(document: d.Document) -> str:
     writer = _Writer(document)
-    parts = [_wrapped(_printable(document.title), "", "") + "\n" + "=" * min(len(document.title), WIDTH)] if document.title else []
+    parts = (
+        [
+            _wrapped(_printable(document.title), "", "")
+            + "\n"
+            + "=" * min(len(document.title), WIDTH)
+        ]
+        if document.title
+        else []
+    )
     previous: object = None
     for block in document.blocks:
         if written := writer.block(block):
@@ -36,7 +43,9 @@ def _printable(line: str) -> str:
 
 
 def _wrapped(line: str, first: str, later: str, width: int = WIDTH) -> str:
-    lines = textwrap.wrap(line, width, initial_indent=first, subsequent_indent=later, break_on_hyphens=False)
+    lines = textwrap.wrap(
+        line, width, initial_indent=first, subsequent_indent=later, break_on_hyphens=False
+    )
     return "\n".join(lines or [first.rstrip()]).replace(_TIE, " ")
 
 
@@ -56,21 +65,29 @@ class _Writer:
                 return self._matrix(block)
             case d.Fields(rows):
                 width = max(13, *(len(label) + 2 for label, _ in rows))
-                return "\n".join(_wrapped(self._line(v), f"  {k:<{width}}", " " * (width + 6)) for k, v in rows)
+                return "\n".join(
+                    _wrapped(self._line(v), f"  {k:<{width}}", " " * (width + 6)) for k, v in rows
+                )
             case d.Bullets(items):
                 return "\n".join(_wrapped(self._line(item), "- ", "  ") for item in items)
             case d.Table(header, cells, align):
-                return _columns([[self._line(cell) for cell in row] for row in (header, *cells)], align)
+                return _columns(
+                    [[self._line(cell) for cell in row] for row in (header, *cells)], align
+                )
             case d.Listing(listing):
                 return textwrap.indent(listing, "  ")
             case d.Figure():
                 return ""
 
     def _line(self, content: d.Line) -> str:
-        return "".join(_printable(part) if isinstance(part, str) else self._math(part) for part in content)
+        return "".join(
+            _printable(part) if isinstance(part, str) else self._math(part) for part in content
+        )
 
     def _math(self, math: d.Math) -> str:
-        written = f" {math.relation} ".join(map(self._term, math.terms)).replace(" == ", " = ").strip()
+        written = (
+            f" {math.relation} ".join(map(self._term, math.terms)).replace(" == ", " = ").strip()
+        )
         return written.replace(" ", _TIE) if len(written) <= _SHORT_FORMULA else written
 
     def _term(self, term: d.Term) -> str:
@@ -94,8 +111,11 @@ class _Writer:
         cells = [[self._term(entry) for entry in row] for row in matrix.entries.tolist()]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         if sum(widths) + 3 * len(widths) + 10 > WIDTH:
-            return self.block(d.Equations(entry_equations(matrix.name, matrix.entries)))
-        rows = ["[ " + "   ".join(c.ljust(w) for c, w in zip(row, widths, strict=True)) + " ]" for row in cells]
+            return "\n".join(map(self.block, d.by_entries(matrix)))
+        rows = [
+            "[ " + "   ".join(c.ljust(w) for c, w in zip(row, widths, strict=True)) + " ]"
+            for row in cells
+        ]
         lead = f"  {matrix.name} = "
         return "\n".join((" " * len(lead) if i else lead) + row for i, row in enumerate(rows))
 
@@ -108,9 +128,15 @@ def _columns(rows: Sequence[Sequence[str]], align: str) -> str:
     widths = [min(width, cap) for width in widths]
     lines = []
     for row in rows:
-        cells = [_wrapped(cell, "", "", width).split("\n") for cell, width in zip(row, widths, strict=True)]
+        cells = [
+            _wrapped(cell, "", "", width).split("\n")
+            for cell, width in zip(row, widths, strict=True)
+        ]
         for k in range(max(map(len, cells))):
             parts = (cell[k] if k < len(cell) else "" for cell in cells)
-            padded = (p.rjust(w) if a == "r" else p.ljust(w) for p, w, a in zip(parts, widths, align, strict=True))
+            padded = (
+                p.rjust(w) if a == "r" else p.ljust(w)
+                for p, w, a in zip(parts, widths, align, strict=True)
+            )
             lines.append(("  " + "  ".join(padded)).rstrip())
     return "\n".join(lines)

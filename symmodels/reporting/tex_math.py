@@ -21,8 +21,26 @@ from symmodels.reporting.numbers import number_text
 from symmodels.reporting.tex_symbols import Symbols
 
 _RELATIONS = {"==": "=", "!=": r"\neq", "<=": r"\leq", ">=": r"\geq", "->": r"\rightarrow"}
-_BUILT_IN = {"log", "min", "max", "sin", "cos", "tan", "cot", "sec", "csc", "sinh", "cosh", "tanh", "coth"}
-_FENCES = {sp.Abs: ("|", "|"), sp.floor: (r"\lfloor ", r"\rfloor "), sp.ceiling: (r"\lceil ", r"\rceil ")}
+_BUILT_IN = {
+    "log",
+    "min",
+    "max",
+    "sin",
+    "cos",
+    "tan",
+    "cot",
+    "sec",
+    "csc",
+    "sinh",
+    "cosh",
+    "tanh",
+    "coth",
+}
+_FENCES = {
+    sp.Abs: ("|", "|"),
+    sp.floor: (r"\lfloor ", r"\rfloor "),
+    sp.ceiling: (r"\lceil ", r"\rceil "),
+}
 _SIGN_WIDTH = 15.0
 _SCRIPT = 0.75
 
@@ -48,8 +66,16 @@ def joined(boxes: Iterable[Box]) -> Box:
 def _atom(tex: str) -> Box:
     """Symbols, digits and words, measured by their letters."""
     scripts = "".join(re.findall(r"[_^]\{(.*)\}$", tex))
-    letters, small = (re.sub(r"\\(math\w+|text\w*|operatorname|\w*hat)|[{}_^ ]", "", s) for s in (tex, scripts))
-    full, part = (sum(10.0 if c.isupper() or c in "mw@" else 6.3 for c in re.sub(r"\\[a-z]+", "a", re.sub(r"\\[A-Z][a-z]+", "A", s))) for s in (letters, small))
+    letters, small = (
+        re.sub(r"\\(math\w+|text\w*|operatorname|\w*hat)|[{}_^ ]", "", s) for s in (tex, scripts)
+    )
+    full, part = (
+        sum(
+            10.0 if c.isupper() or c in "mw@" else 6.3
+            for c in re.sub(r"\\[a-z]+", "a", re.sub(r"\\[A-Z][a-z]+", "A", s))
+        )
+        for s in (letters, small)
+    )
     return Box(tex, full - (1 - _SCRIPT) * part)
 
 
@@ -62,7 +88,11 @@ def _word(text: str) -> Box:
 
 
 def _number(text: str) -> Box:
-    tex = re.sub(r"e\+?(-?\d+)", r" \\times 10^{\1}", text).replace("±", r"\pm ").replace("inf", r"\infty")
+    tex = (
+        re.sub(r"e\+?(-?\d+)", r" \\times 10^{\1}", text)
+        .replace("±", r"\pm ")
+        .replace("inf", r"\infty")
+    )
     tex = re.sub(r"(?<![\d.])1 \\times ", "", tex)
     return Box(tex, 5.6 * len(text) + 14 * ("times" in tex) + 8 * len(re.findall("[-±]", text)))
 
@@ -79,7 +109,9 @@ class Typesetter:
     def math(self, math: Math) -> Pieces:
         pieces = self.term(math.terms[0])
         for term in math.terms[1:]:
-            pieces += self._led(_sign(_RELATIONS.get(math.relation, math.relation)), self.term(term))
+            pieces += self._led(
+                _sign(_RELATIONS.get(math.relation, math.relation)), self.term(term)
+            )
         return pieces
 
     def term(self, term: Term) -> Pieces:
@@ -101,11 +133,18 @@ class Typesetter:
         x, t = _atom(self.symbols(of.symbol.name)), self.model.time.name
         discrete = self.model.kind == "map"
         if of.form == "rate":
-            return Box(rf"\frac{{d{x.tex}}}{{dt}}" if x.tex[0] != "\\" else rf"\frac{{d {x.tex}}}{{dt}}", x.width + 10, True)
+            return Box(
+                rf"\frac{{d{x.tex}}}{{dt}}" if x.tex[0] != "\\" else rf"\frac{{d {x.tex}}}{{dt}}",
+                x.width + 10,
+                True,
+            )
         if of.form == "differential":
             return _atom("d") + x
         argument = {"next": f"{t}+1", "start": "0", "at": t, "final": r"\infty"}[of.form]
-        return Box(f"{x.tex}[{argument}]" if discrete else f"{x.tex}({argument})", x.width + 10 + 8 * min(len(argument), 3))
+        return Box(
+            f"{x.tex}[{argument}]" if discrete else f"{x.tex}({argument})",
+            x.width + 10 + 8 * min(len(argument), 3),
+        )
 
     # Combining pieces
 
@@ -127,7 +166,11 @@ class Typesetter:
         return [Box(f"{left}{box.tex}{right}", box.width + 9)]
 
     def _between(self, separator: Box, groups: Sequence[Pieces]) -> Pieces:
-        return [piece for i, group in enumerate(groups) for piece in (self._led(separator, group) if i else group)]
+        return [
+            piece
+            for i, group in enumerate(groups)
+            for piece in (self._led(separator, group) if i else group)
+        ]
 
     def _commas(self, exprs: Iterable[sp.Basic]) -> Pieces:
         pieces: Pieces = []
@@ -146,7 +189,11 @@ class Typesetter:
             return [_number(number_text(float(expr)))]
         if expr.is_Add:
             return self._fitted(self._sum(self.layout.terms(expr)))
-        if expr.is_Mul or expr.is_Rational or (expr.is_Pow and expr.exp.is_Rational and expr.exp < 0):
+        if (
+            expr.is_Mul
+            or expr.is_Rational
+            or (expr.is_Pow and expr.exp.is_Rational and expr.exp < 0)
+        ):
             return self._fitted(self._sum([expr]))
         if expr.is_Pow or isinstance(expr, sp.exp):
             return self._fitted(self._power(*expr.as_base_exp() if not expr.is_Pow else expr.args))
@@ -165,22 +212,40 @@ class Typesetter:
         for term in terms:
             product = self.layout.product(term)
             is_plain = not product.negative and not pieces
-            pieces += self._product(product) if is_plain else self._led(_sign("-" if product.negative else "+"), self._product(product))
+            pieces += (
+                self._product(product)
+                if is_plain
+                else self._led(_sign("-" if product.negative else "+"), self._product(product))
+            )
         return pieces
 
     def _product(self, product: Product) -> Pieces:
         number = product.coefficient
         digits = decimal(number) if self._decimals or number.q == 1 else None
         top = digits or str(number.p)
-        above = self._factors(product.above, top if top != "1" or not product.above else None, bool(product.below or not (digits or number.q == 1)))
+        above = self._factors(
+            product.above,
+            top if top != "1" or not product.above else None,
+            bool(product.below or not (digits or number.q == 1)),
+        )
         if not product.below and (digits or number.q == 1):
             return above
-        below = self._factors(product.below, None if digits or number.q == 1 else str(number.q), True)
+        below = self._factors(
+            product.below, None if digits or number.q == 1 else str(number.q), True
+        )
         if len(above) == len(below) == 1 and not self._flat:
-            return [Box(rf"\frac{{{above[0].tex}}}{{{below[0].tex}}}", max(above[0].width, below[0].width) + 4, True)]
+            return [
+                Box(
+                    rf"\frac{{{above[0].tex}}}{{{below[0].tex}}}",
+                    max(above[0].width, below[0].width) + 4,
+                    True,
+                )
+            ]
         if len(product.above) == 1 and product.above[0].is_Add and top == "1":
             above = self._fenced(above)
-        if len(product.below) + (not digits and number.q != 1) > 1 or any(f.is_Add for f in product.below):
+        if len(product.below) + (not digits and number.q != 1) > 1 or any(
+            f.is_Add for f in product.below
+        ):
             below = self._fenced(below)
         return self._fitted([*above, *self._led(Box("/" if self._flat else r"\big/", 7), below)])
 
@@ -189,10 +254,18 @@ class Typesetter:
             return self._set(factors[0])
         pieces = [_number(number)] if number else []
         for factor in factors:
-            group = self._fenced(self._set(factor)) if factor.is_Add or factor.is_Mul else self._set(factor)
+            group = (
+                self._fenced(self._set(factor))
+                if factor.is_Add or factor.is_Mul
+                else self._set(factor)
+            )
             if pieces and group[0].tex[0].isdigit():
                 group = self._led(Box(r"\cdot", 8), group)
-            elif pieces and ("mathit" in group[0].tex[:10] or "mathit" in pieces[-1].tex or "times" in pieces[-1].tex):
+            elif pieces and (
+                "mathit" in group[0].tex[:10]
+                or "mathit" in pieces[-1].tex
+                or "times" in pieces[-1].tex
+            ):
                 group = self._led(Box(r"\,", 2), group)  # so that words do not run together
             pieces += group
         return self._fitted(pieces)
@@ -224,8 +297,17 @@ class Typesetter:
 
     def _cases(self, expr: sp.Piecewise) -> Pieces:
         otherwise = [Box(r"\text{otherwise}", 50)]
-        rows = [(self._set(v), otherwise if c is sp.true else self._led(Box(r"\text{if }\,", 14), self._set(c))) for v, c in expr.args]
-        width = sum(max(joined(side).width for side in column) for column in zip(*rows, strict=True)) + 30
+        rows = [
+            (
+                self._set(v),
+                otherwise if c is sp.true else self._led(Box(r"\text{if }\,", 14), self._set(c)),
+            )
+            for v, c in expr.args
+        ]
+        width = (
+            sum(max(joined(side).width for side in column) for column in zip(*rows, strict=True))
+            + 30
+        )
         if width <= self.limit and all(len(side) == 1 for row in rows for side in row):
             body = r" \\ ".join(rf"\displaystyle {v[0].tex} & {c[0].tex}" for v, c in rows)
             return [Box(rf"\begin{{cases}} {body} \end{{cases}}", width, True)]
@@ -234,12 +316,17 @@ class Typesetter:
 
     def _condition(self, expr: sp.Basic) -> Pieces:
         if expr.is_Relational:
-            return self._between(_sign(_RELATIONS.get(expr.rel_op, expr.rel_op)), [self._set(side) for side in expr.args])
+            return self._between(
+                _sign(_RELATIONS.get(expr.rel_op, expr.rel_op)),
+                [self._set(side) for side in expr.args],
+            )
         if isinstance(expr, sp.ITE):
             return self._set(expr.to_nnf())
         if not expr.args:
             return [_atom(rf"\text{{{str(expr).lower()}}}")]
-        groups = [self._set(a) if a.is_Relational else self._fenced(self._set(a)) for a in expr.args]
+        groups = [
+            self._set(a) if a.is_Relational else self._fenced(self._set(a)) for a in expr.args
+        ]
         if isinstance(expr, sp.Not):
             return self._led(_word("not"), groups[0])
         groups.sort(key=lambda group: joined(group).width)
@@ -252,15 +339,11 @@ class Typesetter:
             return None
         boxes = [[cell[0] for cell in row] for row in cells]
         tall = any(box.tall for row in boxes for box in row)
-        rows = (" & ".join((r"\displaystyle " if b.tall else "") + b.tex for b in row) for row in boxes)
-        width = sum(max(box.width for box in column) + 11 for column in zip(*boxes, strict=True)) + 14
+        rows = (
+            " & ".join((r"\displaystyle " if b.tall else "") + b.tex for b in row) for row in boxes
+        )
+        width = (
+            sum(max(box.width for box in column) + 11 for column in zip(*boxes, strict=True)) + 14
+        )
         body = (" \\\\[2.2ex]\n    " if tall else " \\\\\n    ").join(rows)
         return Box(f"\\begin{{pmatrix}}\n    {body}\n  \\end{{pmatrix}}", width, True)
-
-
-def entry_equations(name: sp.Symbol, entries: sp.Matrix) -> list[Math]:
-    """A matrix that is too wide to print, as its entries that are not zero."""
-    return [
-        Math((Notation(f"{name}[{i + 1},{j + 1}]", f"{name}_{{{i + 1},{j + 1}}}"), entry))
-        for (i, j), entry in sorted(entries.todok().items())
-    ]

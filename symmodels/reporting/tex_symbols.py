@@ -43,7 +43,11 @@ class Symbols:
 
     def _styled(self, name: str) -> str:
         if (stem := name.removesuffix("_star")) not in (name, ""):
-            return f"{self(stem) if stem in self._own else self._styled(stem)}^{{*}}" if "_star" not in stem else self._word(name, "mathit")
+            return (
+                f"{self(stem) if stem in self._own else self._styled(stem)}^{{*}}"
+                if "_star" not in stem
+                else self._word(name, "mathit")
+            )
         if (stem := name.removesuffix("_hat")) not in (name, ""):
             head, mark, tail = self._styled(stem).partition("_{")
             return f"\\{'widehat' if 'mathit' in head else 'hat'}{{{head}}}{mark}{tail}"
@@ -65,4 +69,7 @@ class Symbols:
 
     def _word(self, name: str, font: str) -> str:
         runs = re.findall(r"[A-Za-z0-9]+|.", name)
-        return "".join(r"\_" if r == "_" else f"\\{font}{{{r}}}" if r.isascii() else f"{{{self._letter(r)}}}" for r in runs)
+        return "".join(
+            r"\_" if r == "_" else f"\\{font}{{{r}}}" if r.isascii() else f"{{{self._letter(r)}}}"
+            for r in runs
+        )

@@ -44,7 +44,13 @@ _SIGNS = {
 }
 # What LaTeX's own UTF-8 support sets in T1 fonts, beyond Latin-1 and accented letters.
 _NATIVE = "ĐđıŁłŊŋŒœ–—‘’‚“”„†‡•…‰‹›€™←↑→↓"
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327\u0328", "`'^~=u.\"rHvdck", strict=True))
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327\u0328",
+        "`'^~=u.\"rHvdck",
+        strict=True,
+    )
+)
 _LIKE_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
 _LONG_WORD = 20
 
@@ -58,12 +64,17 @@ def greek(letter: str) -> str:
 def escape(text: str) -> str:
     """A character that these fonts lack is printed as its code, such as [U+4E2D]."""
     words = re.split(r"( +)", unicodedata.normalize("NFC", text))
-    joined = "".join((r"\allowbreak{}" if len(w) > _LONG_WORD else "").join(_pieces(w)) for w in words)
+    joined = "".join(
+        (r"\allowbreak{}" if len(w) > _LONG_WORD else "").join(_pieces(w)) for w in words
+    )
     return re.sub(r"([-,'])(?=\1)", r"\1{}", joined)  # no ligatures: -- stays two hyphens
 
 
 def _pieces(word: str) -> list[str]:
-    return ["".join(map(_character, piece)) for piece in re.findall(r".{1,12}?[/_.,-]|.{1,12}", word, re.DOTALL)]
+    return [
+        "".join(map(_character, piece))
+        for piece in re.findall(r".{1,12}?[/_.,-]|.{1,12}", word, re.DOTALL)
+    ]
 
 
 def _character(char: str) -> str:
@@ -76,7 +87,11 @@ def _character(char: str) -> str:
     if char in GREEK_NAMES or char in _SIGNS:
         return f"\\ensuremath{{{_SIGNS.get(char) or greek(char)}}}"
     base, *marks = unicodedata.normalize("NFD", char)
-    if marks and all(mark in _ACCENTS for mark in marks) and (base.isascii() or base in GREEK_NAMES):
+    if (
+        marks
+        and all(mark in _ACCENTS for mark in marks)
+        and (base.isascii() or base in GREEK_NAMES)
+    ):
         result = _character(base)
         for mark in marks:
             result = f"\\{_ACCENTS[mark]}{{{result}}}"

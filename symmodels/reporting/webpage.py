@@ -11,16 +11,26 @@ from latex2mathml.converter import convert
 
 from symmodels.reporting import document as d
 from symmodels.reporting.templating import fill
-from symmodels.reporting.tex_math import Typesetter, entry_equations, joined
+from symmodels.reporting.tex_math import Typesetter, joined
 
 # Browsers do not break MathML, so each piece is its own element, narrow enough for a phone.
 _PIECE_WIDTH = 250.0
 _MATRIX_WIDTH = 520.0
 _MAX_MATRIX = 14
 
+# Where latex2mathml's markup is spaced or stretched unlike TeX's.
+_MENDS = (
+    (r"<mi>(&#x000B1;)</mi>", r"<mo>\1</mo>"),
+    (r"<mo>(&#x02205;)</mo>", r"<mi>\1</mi>"),
+    (r"(&#x0003D;</mo>|&#x00028;</mo>|<mspace[^>]*/>)<mo>(&#x02212;)", r'\1<mo form="prefix">\2'),
+    (r"<mo[^>]*>&#x0005E;</mo>", '<mo stretchy="false">&#x002C6;</mo>'),
+)
+
 
 def page(document: d.Document) -> str:
-    return fill("report.html", title=escape(document.title), style=fill("style.css"), body=_body(document))
+    return fill(
+        "report.html", title=escape(document.title), style=fill("style.css"), body=_body(document)
+    )
 
 
 def fragment(document: d.Document) -> str:
@@ -36,9 +46,11 @@ def _body(document: d.Document) -> str:
 def _mathml(tex: str, display: bool) -> str:
     tex = re.sub(r"\\\\\[[^]]*\]", r"\\\\", tex).replace(r"\displaystyle ", "")
     inner = re.sub(r"^<math[^>]*>|</math>$", "", convert(tex))
+    for pattern, mended in _MENDS:
+        inner = re.sub(pattern, mended, inner)
     if display:
         inner = inner.replace("<mtable", '<mtable displaystyle="true"')
-    return f"<math{' displaystyle=' + chr(34) + 'true' + chr(34) if display else ''}>{inner}</math>"
+    return f'<math displaystyle="{str(display).lower()}">{inner}</math>'
 
 
 class _Writer:
@@ -56,10 +68,17 @@ class _Writer:
             case d.Matrix():
                 return self._matrix(block)
             case d.Fields(rows):
-                items = (f'<dt>{escape(k)}</dt><dd class="flow">{self._line(v, True)}</dd>' for k, v in rows)
+                items = (
+                    f'<dt>{escape(k)}</dt><dd class="flow">{self._line(v, True)}</dd>'
+                    for k, v in rows
+                )
                 return "<dl>\n" + "\n".join(items) + "\n</dl>"
             case d.Bullets(lines):
-                return "<ul>\n" + "\n".join(f"<li>{self._line(line)}</li>" for line in lines) + "\n</ul>"
+                return (
+                    "<ul>\n"
+                    + "\n".join(f"<li>{self._line(line)}</li>" for line in lines)
+                    + "\n</ul>"
+                )
             case d.Table():
                 return self._table(block)
             case d.Figure():
@@ -75,31 +94,45 @@ class _Writer:
         if joined(pieces).width <= _PIECE_WIDTH:
             pieces = [joined(pieces)]
         # An empty group makes a leading sign a binary one, with space on both sides.
-        return "<wbr>".join(_mathml(("{}" if i or skip else "") + p.tex, display) for i, p in enumerate(pieces))
+        return "<wbr>".join(
+            _mathml(("{}" if i or skip else "") + p.tex, display) for i, p in enumerate(pieces)
+        )
 
     def _equations(self, rows: Sequence[d.Math]) -> str:
         cells = []
         for row in rows:
             left = self.setter.term(row.terms[0])
             apart = len(row.terms) > 1 and joined(left).width < _PIECE_WIDTH / 3
-            cells.append((_mathml(joined(left).tex, True) if apart else "", self._math(row, True, len(left) * apart)))
+            cells.append(
+                (
+                    _mathml(joined(left).tex, True) if apart else "",
+                    self._math(row, True, len(left) * apart),
+                )
+            )
         return self._numbered(cells)
 
     @staticmethod
     def _numbered(cells: Sequence[tuple[str, str]]) -> str:
-        rows = (f'<div class="left">{a}</div><div class="flow scroll">{b}</div><div class="number"></div>' for a, b in cells)
+        rows = (
+            f'<div class="left">{a}</div><div class="flow scroll">{b}</div><div class="number"></div>'
+            for a, b in cells
+        )
         return '<div class="equations">\n' + "\n".join(rows) + "\n</div>"
 
     def _matrix(self, matrix: d.Matrix) -> str:
         box = self.setter.matrix(matrix.entries) if matrix.entries.cols <= _MAX_MATRIX else None
         if box is None or box.width > _MATRIX_WIDTH:
-            return self._equations(entry_equations(matrix.name, matrix.entries)) + "\n<p>Its other entries, if any, are zero.</p>"
-        return self._numbered([("", _mathml(f"{matrix.name} = {box.tex}", True))])
+            return "\n".join(map(self.block, d.by_entries(matrix)))
+        return self._numbered([("", _mathml(f"{d.bold(matrix.name).latex} = {box.tex}", True))])
 
     def _table(self, table: d.Table) -> str:
         def row(cells: Sequence[d.Line], tag: str) -> str:
             pairs = zip(cells, table.align, strict=True)
-            return "<tr>" + "".join(f'<{tag} class="{a}">{self._line(c, True)}</{tag}>' for c, a in pairs) + "</tr>"
+            return (
+                "<tr>"
+                + "".join(f'<{tag} class="{a}">{self._line(c, True)}</{tag}>' for c, a in pairs)
+                + "</tr>"
+            )
 
         body = "\n".join(row(cells, "td") for cells in table.rows)
         return f'<div class="scroll"><table>\n<thead>{row(table.header, "th")}</thead>\n<tbody>\n{body}\n</tbody>\n</table></div>'

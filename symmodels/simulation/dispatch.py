@@ -50,7 +50,20 @@ def simulate(
     """
     require_model(model)
     plain = model.plain
-    plan = make_plan(plain, method, until, points, round, dt=dt, steps=steps, rtol=rtol, atol=atol, paths=paths, seed=seed, boundary=boundary)
+    plan = make_plan(
+        plain,
+        method,
+        until,
+        points,
+        round,
+        dt=dt,
+        steps=steps,
+        rtol=rtol,
+        atol=atol,
+        paths=paths,
+        seed=seed,
+        boundary=boundary,
+    )
     wanted = _quantities(plain, columns)
     problem = Problem(plain)
     found = solve(problem, plan)
@@ -71,15 +84,32 @@ def simulate(
         return Run(columns=labels, values=samples[:, :, 0].T, **about)
     sd = samples.std(axis=2, ddof=1) if plan.paths > 1 else np.zeros(samples.shape[:2])
     extinct = samples <= 0 if plan.boundary == "none" else samples == 0
-    statistics = {"mean": samples.mean(axis=2), "sd": sd, "stderr": sd / np.sqrt(plan.paths), "extinct": extinct.mean(axis=2)}
-    table = {f"{label}_{name}": column[i] for i, label in enumerate(labels) for name, column in statistics.items()}
+    statistics = {
+        "mean": samples.mean(axis=2),
+        "sd": sd,
+        "stderr": sd / np.sqrt(plan.paths),
+        "extinct": extinct.mean(axis=2),
+    }
+    table = {
+        f"{label}_{name}": column[i]
+        for i, label in enumerate(labels)
+        for name, column in statistics.items()
+    }
     values = np.column_stack(list(table.values()))
-    return Ensemble(columns=tuple(table), values=values, quantities=labels, samples=samples, **about)
+    return Ensemble(
+        columns=tuple(table), values=values, quantities=labels, samples=samples, **about
+    )
 
 
 def solve(problem: Problem, plan: Plan) -> Trajectories:
     """The states at the plan's times. NumPy stays quiet, as the solvers report NaN themselves."""
-    solver = iterate if plan.method == "map" else euler_maruyama if plan.method in STOCHASTIC else integrate
+    solver = (
+        iterate
+        if plan.method == "map"
+        else euler_maruyama
+        if plan.method in STOCHASTIC
+        else integrate
+    )
     with np.errstate(all="ignore"):
         return solver(problem, plan)
 
@@ -92,7 +122,9 @@ def _quantities(model: Model, columns: Sequence[str | sp.Symbol] | None) -> list
     wanted = []
     for text in (str(column).strip() for column in given):
         if (name := names.match(text, known)) is None:
-            raise InputError(f"there is no column '{text}'. {suggestion(text, known)}The model has: {', '.join(known)}.")
+            raise InputError(
+                f"there is no column '{text}'. {suggestion(text, known)}The model has: {', '.join(known)}."
+            )
         wanted.append(known[name])
     if not wanted:
         raise InputError("no columns were named. Name at least one, or leave the option out.")
@@ -106,13 +138,17 @@ def _observed(problem: Problem, plan: Plan, found: Trajectories, wanted: list[sp
     with np.errstate(all="ignore"):
         samples = problem.compile(wanted)(plan.times[:, None], found.states, found.parameters)
     for i, row, _ in np.argwhere(~np.isfinite(samples))[:1]:
-        raise ComputationError(f"{wanted[i]} is not a finite number at {problem.model.time} = {plan.times[row]:.6g}. Leave out that column.")
+        raise ComputationError(
+            f"{wanted[i]} is not a finite number at {problem.model.time} = {plan.times[row]:.6g}. Leave out that column."
+        )
     return samples
 
 
 def _warn(problem: Problem, plan: Plan, found: Trajectories) -> None:
     lowest = found.states.min(axis=(1, 2))
-    negative = problem.nonnegative & (lowest < -1e-6 * abs(found.states).max(axis=(1, 2))) & (lowest < 0)
+    negative = (
+        problem.nonnegative & (lowest < -1e-6 * abs(found.states).max(axis=(1, 2))) & (lowest < 0)
+    )
     message = ""
     if found.boundary_share > _BOUNDARY_SHARE_THAT_MATTERS:
         message = (

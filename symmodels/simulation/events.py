@@ -30,7 +30,9 @@ class Events:
         self._triggers = problem.compile([_level(e.trigger) for e in model.events])
         self._actions = [problem.compile(list(e.assignments.values())) for e in model.events]
         relations = {r for e in model.events for r in model.expand(e.trigger).atoms(sp.Rel)}
-        self.gaps = problem.compile([r.lhs - r.rhs for r in sorted(relations, key=sp.default_sort_key)])
+        self.gaps = problem.compile(
+            [r.lhs - r.rhs for r in sorted(relations, key=sp.default_sort_key)]
+        )
         self.is_watching = bool(relations)
         y, p = (np.tile(v[:, None], paths) for v in (problem.y0, problem.p))
         self._before = self._status(0.0, y, p)
@@ -60,12 +62,18 @@ class Events:
             for event, action, paths in zip(self.model.events, self._actions, fired, strict=True):
                 if paths.any():
                     self._assign(list(event.assignments), action(t, y, p), paths, y, p)
-        raise ComputationError(f"the events set one another off without end at {self.model.time} = {np.max(t):.6g}.")
+        raise ComputationError(
+            f"the events set one another off without end at {self.model.time} = {np.max(t):.6g}."
+        )
 
-    def _assign(self, targets: list[sp.Symbol], values: Array, paths: Any, y: Array, p: Array) -> None:
+    def _assign(
+        self, targets: list[sp.Symbol], values: Array, paths: Any, y: Array, p: Array
+    ) -> None:
         for target, value in zip(targets, values, strict=True):
             if not np.isfinite(value[paths]).all():
-                raise ComputationError(f"an event gives {target} a value that is not finite. Check its formula.")
+                raise ComputationError(
+                    f"an event gives {target} a value that is not finite. Check its formula."
+                )
             if target in self.model.states:
                 y[self.model.states.index(target), paths] = value[paths]
             else:

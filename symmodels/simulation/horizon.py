@@ -27,11 +27,17 @@ def suggested_until(problem: Problem) -> float:
         return _MAP_STEPS
     with np.errstate(all="ignore"):
         until = _round_number(5 / (problem.spectral_radius(0, problem.y0, problem.p) or 1))
-    due = [float(t) for e in model.events if (t := model.expand(e.trigger).xreplace(dict(model.values))).is_number]
+    due = [
+        float(t)
+        for e in model.events
+        if (t := model.expand(e.trigger).xreplace(dict(model.values))).is_number
+    ]
     best, until = None, max([until, *(_round_number(2 * t) for t in due if t > 0)])
     for _ in range(_TRIES):
         try:
-            y = solve(problem, Plan("auto", until, np.linspace(0, until, 400), rtol=1e-6)).states[:, :, 0]
+            y = solve(problem, Plan("auto", until, np.linspace(0, until, 400), rtol=1e-6)).states[
+                :, :, 0
+            ]
         except ComputationError:
             if best:
                 break

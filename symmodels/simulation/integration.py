@@ -57,8 +57,15 @@ class _Integration:
         self._record(len(self.plan.times), lambda times: self.y[:, None])
         if not self.plan.dt:  # an overshoot of zero that is within the tolerance is zero
             slack = 1e3 * np.reshape(self.stepper.atol, (-1, 1))
-            self.states[self.problem.nonnegative[:, None] & (self.states < 0) & (self.states > -slack)] = 0
-        return Trajectories(self.states[..., None], self.parameters[..., None], self.stepper.method, events=tuple(self.fired_at))
+            self.states[
+                self.problem.nonnegative[:, None] & (self.states < 0) & (self.states > -slack)
+            ] = 0
+        return Trajectories(
+            self.states[..., None],
+            self.parameters[..., None],
+            self.stepper.method,
+            events=tuple(self.fired_at),
+        )
 
     def _rate(self, earliest: float, latest: float) -> Rate:
         f, p = self.problem.f, self.p.copy()
@@ -74,7 +81,9 @@ class _Integration:
             self.y, self.p = y[:, 0], p[:, 0]
             self.fired_at.append(float(self.t))
         if len(self.fired_at) > _MAX_FIRINGS:
-            raise ComputationError(f"events fired {_MAX_FIRINGS:,} times by t = {self.t:.6g}. Check that each moves the state away from its own condition.")
+            raise ComputationError(
+                f"events fired {_MAX_FIRINGS:,} times by t = {self.t:.6g}. Check that each moves the state away from its own condition."
+            )
         return fired
 
     def _stretch(self, rate: Rate, end: float) -> None:
@@ -97,7 +106,10 @@ class _Integration:
     def _record(self, stop: int, solution: Callable[[Array], Array]) -> None:
         if stop > self.filled:
             rows = slice(self.filled, stop)
-            self.states[:, rows], self.parameters[:, rows] = solution(self.plan.times[rows]), self.p[:, None]
+            self.states[:, rows], self.parameters[:, rows] = (
+                solution(self.plan.times[rows]),
+                self.p[:, None],
+            )
             self.filled = stop
 
     def _first_crossing(self, within: Callable[[Any], Array], end: float) -> float | None:

@@ -56,7 +56,10 @@ def positive(name: str, value: Any) -> float:
 
 
 def whole(name: str, value: Any, least: int) -> int:
-    if not (isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())) or value < least:  # type: ignore[operator]
+    if (
+        not (isinstance(value, Integral) or (isinstance(value, float) and value.is_integer()))
+        or value < least
+    ):  # type: ignore[operator]
         raise InputError(f"{name} is {value}. Give a whole number, {least} or more.")
     return int(value)
 
@@ -64,11 +67,15 @@ def whole(name: str, value: Any, least: int) -> int:
 def choice(name: str, value: str, allowed: tuple[str, ...]) -> str:
     value = str(value).lower().replace("_", "-")
     if value not in allowed:
-        raise InputError(f"there is no {name} {value}. {suggestion(value, allowed)}Choose from {', '.join(allowed)}.")
+        raise InputError(
+            f"there is no {name} {value}. {suggestion(value, allowed)}Choose from {', '.join(allowed)}."
+        )
     return value
 
 
-def resolve_method(model: Model, method: str, fixed_step: bool = False, random: bool = False) -> str:
+def resolve_method(
+    model: Model, method: str, fixed_step: bool = False, random: bool = False
+) -> str:
     """The method to use, or an error that says why it does not suit the model."""
     method = choice("method", method, METHODS)
     if model.kind == "map":
@@ -90,7 +97,9 @@ def resolve_method(model: Model, method: str, fixed_step: bool = False, random: 
     return "rk4" if method == "auto" and fixed_step else method
 
 
-def make_plan(model: Model, method: str, until: Any, points: Any, rounded: bool, **given: Any) -> Plan:
+def make_plan(
+    model: Model, method: str, until: Any, points: Any, rounded: bool, **given: Any
+) -> Plan:
     """`given` holds dt, steps, rtol, atol, paths, seed and boundary, each None if left out."""
     given = {name: value for name, value in given.items() if value is not None}
     method = resolve_method(model, method, bool({"dt", "steps"} & given.keys()), "paths" in given)
@@ -110,7 +119,9 @@ def make_plan(model: Model, method: str, until: Any, points: Any, rounded: bool,
     if rounded and method != "map":
         raise InputError("rounding applies to maps only, which move in whole steps. Leave it out.")
     if len(given.keys() & {"dt", "steps"}) > 1 or (method == "map" and given and until is not None):
-        raise InputError(f"steps and {'until' if method == 'map' else 'dt'} say the same thing. Give only one.")
+        raise InputError(
+            f"steps and {'until' if method == 'map' else 'dt'} say the same thing. Give only one."
+        )
     if method == "map":
         until = given.get("steps", until)
     until = model.until if until is None else until
@@ -121,19 +132,28 @@ def make_plan(model: Model, method: str, until: Any, points: Any, rounded: bool,
     paths = whole("paths", given.get("paths", 1), 1)
     _check_size((points or DEFAULT_POINTS) * paths * len(model.states))
     if method == "map":
-        return Plan(method, until, _map_times(whole("the number of steps", until, 1), points, model), rounded=rounded)
+        return Plan(
+            method,
+            until,
+            _map_times(whole("the number of steps", until, 1), points, model),
+            rounded=rounded,
+        )
     if method not in (*TABLEAUS, *STOCHASTIC):
         rtol = positive("rtol", given.get("rtol", DEFAULT_RTOL))
         if not 3e-14 <= rtol < 1:
             raise InputError(f"rtol is {rtol:g}. Give a number from 3e-14 to below 1.")
         atol = positive("atol", given["atol"]) if "atol" in given else None
-        return Plan(method, until, _even_times(until, points or DEFAULT_POINTS), rtol=rtol, atol=atol)
+        return Plan(
+            method, until, _even_times(until, points or DEFAULT_POINTS), rtol=rtol, atol=atol
+        )
     default = DEFAULT_STEPS if method in TABLEAUS else DEFAULT_STOCHASTIC_STEPS
     steps = whole("steps", given.get("steps", default), 1)
     dt = positive("dt", given["dt"]) if "dt" in given else until / min(steps, 10**300)
     _check_steps(until / dt)
     times = _even_times(until, points or DEFAULT_POINTS)
-    if points is None and until / dt < (MAX_ROWS_BY_DEFAULT if method in TABLEAUS else DEFAULT_POINTS):
+    if points is None and until / dt < (
+        MAX_ROWS_BY_DEFAULT if method in TABLEAUS else DEFAULT_POINTS
+    ):
         times = _tidy(np.append(np.arange(step_count(until, dt)) * dt, until))
     if method in TABLEAUS:
         return Plan(method, until, times, dt)
@@ -149,7 +169,9 @@ def step_count(until: float, dt: float) -> int:
 
 def _check_steps(steps: float) -> None:
     if steps > MAX_STEPS:
-        raise InputError(f"that is {steps:.3g} steps, and the limit is {MAX_STEPS:.0e}. Take larger steps or a shorter time.")
+        raise InputError(
+            f"that is {steps:.3g} steps, and the limit is {MAX_STEPS:.0e}. Take larger steps or a shorter time."
+        )
 
 
 def _check_size(values: int) -> None:

@@ -25,7 +25,11 @@ class Problem:
             remedy = f"Add a line '{missing[0]}{zero} = 1', or pass --set {missing[0]}=1."
             if f"{missing[0]}0" in model.taken_names or f"{missing[0]}_0" in model.taken_names:
                 remedy += f" A parameter such as {missing[0]}0 is not taken as one by itself."
-            raise ModelError(f"a simulation needs an initial value for {', '.join(missing)}", remedy, about=missing[0])
+            raise ModelError(
+                f"a simulation needs an initial value for {', '.join(missing)}",
+                remedy,
+                about=missing[0],
+            )
         self.y0 = np.array([float(model.start[state]) for state in model.states])
         self.p = parameter_vector(model)
         self.nonnegative = np.array([model.signs[state] != "real" for state in model.states])
@@ -41,7 +45,9 @@ class Problem:
         model = self.model
         roots = (p.base for f in model.rhs for p in f.atoms(sp.Pow) if not p.exp.is_Integer)
         has_switch = any(f.has(*NOT_SMOOTH) for f in model.rhs)
-        return not (model.events or has_switch or any(b.has(model.time, *model.states) for b in roots))
+        return not (
+            model.events or has_switch or any(b.has(model.time, *model.states) for b in roots)
+        )
 
     def spectral_radius(self, t: float, y: Array, p: Array) -> float:
         """The fastest local rate; 0 where the Jacobian is not finite."""
@@ -52,10 +58,16 @@ class Problem:
         """The error for a run that cannot go on from `y`; `after` is what was not finite, if any."""
         model = self.model
         when = f"{model.time} = {t:.6g}"
-        state = ", ".join(f"{x} = {value:.6g}" for x, value in list(zip(model.states, y, strict=True))[:12])
-        if abs(y).max() > _HUGE * (abs(self.y0).max() or 1) or (np.isinf(after).any() and abs(y).max() > 1e100):
+        state = ", ".join(
+            f"{x} = {value:.6g}" for x, value in list(zip(model.states, y, strict=True))[:12]
+        )
+        if abs(y).max() > _HUGE * (abs(self.y0).max() or 1) or (
+            np.isinf(after).any() and abs(y).max() > 1e100
+        ):
             name = model.states[int(abs(y).argmax())]
-            return ComputationError(f"{name} blows up near {when}, where {state}. Choose an earlier end time{advice}.")
+            return ComputationError(
+                f"{name} blows up near {when}, where {state}. Choose an earlier end time{advice}."
+            )
         if not np.isfinite(after).all():
             name = model.states[int(np.isfinite(after).argmin())]
             return ComputationError(

@@ -85,7 +85,9 @@ class Run(Displayed):
         wanted = str(getattr(column, "name", column))
         name = names.match(wanted, known) or names.match(names.as_identifier(wanted), known)
         if name is None:
-            raise UnknownColumn(f"there is no column {wanted}. {suggestion(wanted, known)}There are: {', '.join(known)}.")
+            raise UnknownColumn(
+                f"there is no column {wanted}. {suggestion(wanted, known)}There are: {', '.join(known)}."
+            )
         return known.index(name)
 
 

@@ -80,7 +80,11 @@ class FixedStepper:
             if not self._stages or np.all(s > 1 - 1e-9):
                 return line
             early, late = h * slope0 - change, change - h * self._rate(t1, y1)
-            return line + np.multiply.outer(early, s * (1 - s) ** 2) + np.multiply.outer(late, s * s * (1 - s))
+            return (
+                line
+                + np.multiply.outer(early, s * (1 - s) ** 2)
+                + np.multiply.outer(late, s * s * (1 - s))
+            )
 
         return at
 
@@ -108,7 +112,9 @@ class AdaptiveStepper:
             raise self.problem.failure(t, y, slope)
         options: dict[str, Any] = {"rtol": self.plan.rtol, "atol": self.atol}
         if self._name in ("LSODA", "Radau", "BDF"):
-            options["jac"] = lambda t, y: np.nan_to_num(self.problem.jacobian(t, y, p), posinf=0, neginf=0)
+            options["jac"] = lambda t, y: np.nan_to_num(
+                self.problem.jacobian(t, y, p), posinf=0, neginf=0
+            )
         self._solver = getattr(integrate, self._name)(rate, t, y, end, **options)
 
     def step(self) -> None:

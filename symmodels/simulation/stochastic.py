@@ -50,8 +50,12 @@ class _Equation:
         self.flows = len(model.flows) if model.kind != "sde" else 0
         self.processes = self.flows or self.shape[1]
         if self.flows:
-            self.changes = np.array([[float(f.change(x)) for f in model.flows] for x in model.states])
-            others = [model.equations.get(x, sp.S.Zero) for x in model.states] if model.equations else []
+            self.changes = np.array(
+                [[float(f.change(x)) for f in model.flows] for x in model.states]
+            )
+            others = (
+                [model.equations.get(x, sp.S.Zero) for x in model.states] if model.equations else []
+            )
             self._rates = problem.compile([*(flow.rate for flow in model.flows), *others])
         else:
             self._diffusion = problem.compile(list(model.diffusion))
@@ -64,7 +68,12 @@ class _Equation:
         rates, others = values[: self.flows], values[self.flows :]
         kicks = np.sqrt(abs(rates)) * z
         drift = np.einsum("ij,jk->ik", self.changes, rates)
-        return _Step(drift + others if len(others) else drift, np.einsum("ij,jk->ik", self.changes, kicks), rates, kicks)
+        return _Step(
+            drift + others if len(others) else drift,
+            np.einsum("ij,jk->ik", self.changes, kicks),
+            rates,
+            kicks,
+        )
 
 
 def euler_maruyama(problem: Problem, plan: Plan) -> Trajectories:
@@ -75,15 +84,20 @@ def euler_maruyama(problem: Problem, plan: Plan) -> Trajectories:
         np.concatenate([part.states for part in parts], axis=2),
         np.concatenate([part.parameters for part in parts], axis=2),
         plan.method,
-        boundary_share=sum(part.boundary_share * part.states.shape[2] for part in parts) / plan.paths,
+        boundary_share=sum(part.boundary_share * part.states.shape[2] for part in parts)
+        / plan.paths,
     )
 
 
 def _normals(seed: int | None, paths: range, processes: int) -> Iterator[Array]:
     """For each step an array (process, path). A path's numbers depend only on it and the seed."""
-    generators = [np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(i,))) for i in paths]
+    generators = [
+        np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(i,))) for i in paths
+    ]
     while True:
-        yield from np.stack([g.standard_normal((_DRAWS_AT_ONCE, processes)) for g in generators], axis=2)
+        yield from np.stack(
+            [g.standard_normal((_DRAWS_AT_ONCE, processes)) for g in generators], axis=2
+        )
 
 
 def _run(equation: _Equation, plan: Plan, paths: range) -> Trajectories:
@@ -114,7 +128,9 @@ def _run(equation: _Equation, plan: Plan, paths: range) -> Trajectories:
             hit = np.flatnonzero(below.any(axis=0))
             acted += len(hit)
             if plan.boundary == "halve":
-                after[:, hit], h[hit] = _halved(y[:, hit], step.drift[:, hit], step.noise[:, hit], h[hit], bounded)
+                after[:, hit], h[hit] = _halved(
+                    y[:, hit], step.drift[:, hit], step.noise[:, hit], h[hit], bounded
+                )
             elif equation.flows:
                 amounts = step.rates[:, hit] * h[hit] + step.kicks[:, hit] * np.sqrt(h[hit])
                 after[:, hit] = _cut_back(after[:, hit], equation.changes, amounts, bounded)
@@ -126,12 +142,16 @@ def _run(equation: _Equation, plan: Plan, paths: range) -> Trajectories:
         while len(reached := np.flatnonzero(t >= due[row])):
             behind = (t - times[np.minimum(row, len(times) - 1)])[reached] / h[reached]
             behind = np.where(behind < 1e-6, 0, behind)
-            states[:, row[reached], reached] = after[:, reached] * (1 - behind) + y[:, reached] * behind
+            states[:, row[reached], reached] = (
+                after[:, reached] * (1 - behind) + y[:, reached] * behind
+            )
             if events:
                 parameters[:, row[reached], reached] = p[:, reached]
             row[reached] += 1
         y = after
-    return Trajectories(states, parameters, plan.method, boundary_share=acted / (steps * len(paths)))
+    return Trajectories(
+        states, parameters, plan.method, boundary_share=acted / (steps * len(paths))
+    )
 
 
 def _halved(y: Array, drift: Array, noise: Array, h: Array, bounded: Any) -> tuple[Array, Array]:
@@ -140,10 +160,17 @@ def _halved(y: Array, drift: Array, noise: Array, h: Array, bounded: Any) -> tup
     left = np.arange(len(h))
     for first in range(1, _MAX_HALVINGS, 16):
         trial_h = np.ldexp(h[left, None], -np.arange(first, first + 16))
-        trial = y[:, left, None] + drift[:, left, None] * trial_h + noise[:, left, None] * np.sqrt(trial_h)
+        trial = (
+            y[:, left, None]
+            + drift[:, left, None] * trial_h
+            + noise[:, left, None] * np.sqrt(trial_h)
+        )
         fine = ~(bounded[..., None] & (trial < 0)).any(axis=0)
         found, which = fine.any(axis=1), fine.argmax(axis=1)
-        after[:, left[found]], length[left[found]] = trial[:, found, which[found]], trial_h[found, which[found]]
+        after[:, left[found]], length[left[found]] = (
+            trial[:, found, which[found]],
+            trial_h[found, which[found]],
+        )
         if not len(left := left[~found]):
             break
     return after, length
@@ -163,7 +190,9 @@ def _cut_back(after: Array, changes: Array, amounts: Array, bounded: Any) -> Arr
         if not short.any():
             break
         share = np.where(short, np.minimum(-after / np.where(short, total, 1), 1), 0)
-        cut = np.where(draws > 0, (share if round_ < _CUT_ROUNDS else short)[:, None], 0).max(axis=0)
+        cut = np.where(draws > 0, (share if round_ < _CUT_ROUNDS else short)[:, None], 0).max(
+            axis=0
+        )
         after = after - np.einsum("ij,jk->ik", changes, amounts * cut)
         amounts = amounts * (1 - cut)
         emptied |= short

@@ -22,7 +22,9 @@ class Switches:
         model, t = problem.model, problem.model.time
 
         def timed(exprs: set[sp.Expr]) -> list[sp.Expr]:
-            return sorted((e for e in exprs if e.has(t) and not e.has(*model.states)), key=sp.default_sort_key)
+            return sorted(
+                (e for e in exprs if e.has(t) and not e.has(*model.states)), key=sp.default_sort_key
+            )
 
         gaps = timed({gap for f in model.rhs for gap in switches(f)})
         steps = timed({step for f in model.rhs for step in in_pieces(f).atoms(*STEPS)})
@@ -42,7 +44,9 @@ class Switches:
             return self._pieces(times, np.zeros((self._size, len(times))), p)
 
         roots = self._roots(0.0, np.zeros(self._size), p)
-        grid = np.union1d(np.linspace(start, end, _SCAN_POINTS), roots[(roots > start) & (roots < end)])
+        grid = np.union1d(
+            np.linspace(start, end, _SCAN_POINTS), roots[(roots > start) & (roots < end)]
+        )
         low, high = grid[:-1], grid[1:]
         found: list[tuple[float, float]] = []
         while len(low):  # halve every interval whose ends lie on different pieces
@@ -55,5 +59,7 @@ class Switches:
             low, middle, high = low[~done], middle[~done], high[~done]
             low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
             if len(found) + len(low) > 2 * _MAX_SWITCHES:
-                raise ComputationError(f"the equations switch more than {_MAX_SWITCHES:,} times. Choose a shorter run.")
+                raise ComputationError(
+                    f"the equations switch more than {_MAX_SWITCHES:,} times. Choose a shorter run."
+                )
         return sorted(found)

@@ -29,12 +29,28 @@ def judge(claim: Claim, analysis: Analysis) -> Check:
     model = analysis.model
     content = claim.content
     parts = list(content.values()) if isinstance(content, Mapping) else [content]
-    shown = ", ".join(f"{x} = {text(v, model.states)}" for x, v in content.items()) if isinstance(content, Mapping) else text(content, model.states)
+    shown = (
+        ", ".join(f"{x} = {text(v, model.states)}" for x, v in content.items())
+        if isinstance(content, Mapping)
+        else text(content, model.states)
+    )
     name = f"claim {claim.kind}: {shown}"
-    known = {model.time, *model.states, *model.parameters, *model.definitions, *map(model.initial_symbol, model.states)}
+    known = {
+        model.time,
+        *model.states,
+        *model.parameters,
+        *model.definitions,
+        *map(model.initial_symbol, model.states),
+    }
     if unknown := sorted(s.name for part in parts for s in part.free_symbols - known):
         return Check(name, "inconclusive", f"the model does not define {', '.join(unknown)}")
-    derived = analysis.solution if claim.kind == "solution" else analysis.r0 if claim.kind == "r0" else None
+    derived = (
+        analysis.solution
+        if claim.kind == "solution"
+        else analysis.r0
+        if claim.kind == "r0"
+        else None
+    )
     result = Budget(_SECONDS).run(_judged, claim, model, derived, share=1)
     if isinstance(result, Unfinished):
         return Check(name, "inconclusive", f"not decided, because {result.reason}")
@@ -46,29 +62,59 @@ def _judged(claim: Claim, model: Model, derived: sp.Basic | None) -> Judgement:
     if claim.kind == "equilibrium":
         point = {x: model.expand(value) for x, value in content.items()}
         for _ in point:  # one state may be given in terms of another
-            point = {x: value.xreplace(point) if not value.has(x) else value for x, value in point.items()}
-        rates = [f - x if model.kind == "map" else f for x, f in zip(model.states, model.rhs, strict=True)]
-        return _all_zero({f"the change of {x}": f.xreplace(point) for x, f in zip(model.states, rates, strict=True)}, model)
+            point = {
+                x: value.xreplace(point) if not value.has(x) else value
+                for x, value in point.items()
+            }
+        rates = [
+            f - x if model.kind == "map" else f
+            for x, f in zip(model.states, model.rhs, strict=True)
+        ]
+        return _all_zero(
+            {
+                f"the change of {x}": f.xreplace(point)
+                for x, f in zip(model.states, rates, strict=True)
+            },
+            model,
+        )
     if claim.kind == "conserved":
         return _all_zero(_changes(model.expand(content), model), model)
     if derived is None:
         return "inconclusive", "nothing was derived to compare it with"
     starts = {x: model.initial_symbol(x) for x in model.states}
-    written = {starts[x]: model.expand(value).xreplace(starts).xreplace({t: 0}) for x, value in model.initial.items()}
+    written = {
+        starts[x]: model.expand(value).xreplace(starts).xreplace({t: 0})
+        for x, value in model.initial.items()
+    }
     symbolic = {s: value for s, value in written.items() if value.free_symbols}
     if claim.kind == "solution":
-        pairs = [(x.name, model.expand(value).xreplace(starts), derived[x]) for x, value in content.items()]
+        pairs = [
+            (x.name, model.expand(value).xreplace(starts), derived[x])
+            for x, value in content.items()
+        ]
     else:
         pairs = [("R0", model.expand(content).xreplace(starts), derived)]
     # A formula with no X_0 in it may have the model's own initial values built in.
     general = any(claimed.has(*starts.values()) for _, claimed, _ in pairs)
     start = symbolic if general else written
-    gaps = {f"{name} as claimed minus {name} as derived": (a - b).xreplace(start).xreplace(start) for name, a, b in pairs}
+    gaps = {
+        f"{name} as claimed minus {name} as derived": (a - b).xreplace(start).xreplace(start)
+        for name, a, b in pairs
+    }
     status, detail = _all_zero(gaps, model)
-    if status == "failed" and claim.kind == "r0" and _same_threshold(*(e.xreplace(start) for e in pairs[0][1:]), model):
-        status, detail = "inconclusive", "it differs from the next-generation formula, but crossed 1 with it wherever it was tried"
+    if (
+        status == "failed"
+        and claim.kind == "r0"
+        and _same_threshold(*(e.xreplace(start) for e in pairs[0][1:]), model)
+    ):
+        status, detail = (
+            "inconclusive",
+            "it differs from the next-generation formula, but crossed 1 with it wherever it was tried",
+        )
     if status != "passed":
-        detail += "; derived: " + ", ".join(f"{name} = {text(b, model.states)}" for name, _, b in pairs)
+        detail += "; derived: " + ", ".join(
+            f"{name} = {text(b, model.states)}" for name, _, b in pairs
+        )
     return status, detail
 
 
@@ -83,7 +129,9 @@ def _changes(quantity: sp.Expr, model: Model) -> dict[str, sp.Expr]:
     if model.kind == "ode":
         return {"its rate of change": drift}
     curvature = (G.T * sp.hessian(quantity, states) * G).trace() / 2  # Itô's correction
-    return {"its drift": drift + curvature} | {f"its noise from {w}": g for w, g in zip(model.noise, row * G, strict=True)}
+    return {"its drift": drift + curvature} | {
+        f"its noise from {w}": g for w, g in zip(model.noise, row * G, strict=True)
+    }
 
 
 def _allowed_values(exprs: Sequence[sp.Expr], model: Model) -> Iterator[Values]:
@@ -95,7 +143,9 @@ def _allowed_values(exprs: Sequence[sp.Expr], model: Model) -> Iterator[Values]:
         for s in symbols:
             scale = abs(float(model.values.get(s, 1))) or 1 if trial % 2 else 1
             sign = rng.choice((1, -1)) if model.signs.get(s) == "real" else 1
-            values[s] = sign * sp.Rational(f"{scale * 10 ** rng.uniform(-1, 1):.{1 + trial // 4 % 6}g}")
+            values[s] = sign * sp.Rational(
+                f"{scale * 10 ** rng.uniform(-1, 1):.{1 + trial // 4 % 6}g}"
+            )
         if model.kind == "map" and model.time in values:
             values[model.time] = sp.Integer(rng.randrange(8))
         if all(holds(a, values) for a in assumptions):
@@ -114,7 +164,9 @@ def _all_zero(gaps: dict[str, sp.Expr], model: Model) -> Judgement:
         for name, number in numbers.items():
             if number is not None and number != 0:
                 at = ", ".join(f"{s} = {text(v)}" for s, v in values.items())
-                return "failed", f"refuted: {name} is {float(number):.6g}, not 0" + (f", at {at}" if at else "")
+                return "failed", f"refuted: {name} is {float(number):.6g}, not 0" + (
+                    f", at {at}" if at else ""
+                )
         agreed += None not in numbers.values()
     if agreed >= _ENOUGH:
         return "passed", f"holds to {DIGITS // 2} digits at each of {agreed} random allowed values"
@@ -123,5 +175,7 @@ def _all_zero(gaps: dict[str, sp.Expr], model: Model) -> Judgement:
 
 def _same_threshold(a: sp.Expr, b: sp.Expr, model: Model) -> bool:
     """Conventions differ, by a square root for one, but every R0 is above 1 at the same values."""
-    pairs = ((evaluate(a, values), evaluate(b, values)) for values in _allowed_values([a, b], model))
+    pairs = (
+        (evaluate(a, values), evaluate(b, values)) for values in _allowed_values([a, b], model)
+    )
     return all(x is None or y is None or bool(x > 1) == bool(y > 1) for x, y in pairs)

@@ -24,8 +24,8 @@ from symmodels.verification.results import Check, Convergence
 Exact = Callable[[Array], Array]
 
 _CHECKPOINTS = 8  # the end alone says nothing once every run has reached the same equilibrium
-_MAX_FIRST_STEPS = 512
-_MAX_STAGES = 20_000
+_MAX_FIRST_STEPS = 640
+_MAX_STAGES = 42_000
 _HORIZONS = 4
 _ROUNDING = 2e-13
 _CLOSE = 0.15
@@ -51,16 +51,22 @@ class Study:
     def run(self, steps: int, checkpoints: int) -> Array | None:
         times = np.linspace(0, self.until, checkpoints + 1)
         try:
-            return solve(self.problem, Plan(self.method, self.until, times, self.until / steps)).states[:, 1:, 0]
+            return solve(
+                self.problem, Plan(self.method, self.until, times, self.until / steps)
+            ).states[:, 1:, 0]
         except ComputationError:
             return None
 
-    def measure(self, steps: Sequence[int], runs: Sequence[Array]) -> tuple[Convergence, list[float]]:
+    def measure(
+        self, steps: Sequence[int], runs: Sequence[Array]
+    ) -> tuple[Convergence, list[float]]:
         """The errors that stand above rounding, and the order between each two."""
         targets = runs[1:]
         if self.exact:
             targets = [self.exact(np.linspace(0, self.until, runs[0].shape[1] + 1)[1:])] * len(runs)
-        errors = [float(np.linalg.norm(a - b, axis=0).max()) for a, b in zip(runs, targets, strict=False)]
+        errors = [
+            float(np.linalg.norm(a - b, axis=0).max()) for a, b in zip(runs, targets, strict=False)
+        ]
         floor = _ROUNDING * float(abs(runs[-1]).max())
         errors = errors[: next((i for i, e in enumerate(errors) if e <= floor), len(errors))]
         pairs = zip(errors, errors[1:], steps, steps[1:], strict=False)
@@ -81,10 +87,18 @@ def with_given_steps(study: Study, steps: Sequence[int]) -> Check:
     finished = [run for run in runs if run is not None]
     name = f"{study.name} with the given steps"
     if len(finished) < len(runs):
-        return Check(name, "inconclusive", "a run did not finish: its steps are too large, or the solution blows up")
+        return Check(
+            name,
+            "inconclusive",
+            "a run did not finish: its steps are too large, or the solution blows up",
+        )
     found, orders = study.measure(steps, finished)
     if not orders:
-        return Check(name, "inconclusive", "the errors are at the level of rounding; take fewer steps or a shorter time")
+        return Check(
+            name,
+            "inconclusive",
+            "the errors are at the level of rounding; take fewer steps or a shorter time",
+        )
     detail = study.detail(found, steps)
     if study.expected - 0.5 <= found.order <= study.expected + 1:
         return Check(name, "passed", detail, found)
@@ -94,16 +108,20 @@ def with_given_steps(study: Study, steps: Sequence[int]) -> Check:
 
 def with_own_steps(study: Study, fastest_rate: float) -> Check:
     """Halve the step until the order settles; if it does not, try again over a shorter time."""
-    until = min(study.until, _MAX_FIRST_STEPS / (2 * fastest_rate or 1e-300))
+    until = study.until
+    while 2 * fastest_rate * until > _MAX_FIRST_STEPS:
+        until /= 2
     check = Check(study.name, "inconclusive", "no run finished")
     for _ in range(_HORIZONS):
         first = _CHECKPOINTS * max(2, math.ceil(2 * fastest_rate * until / _CHECKPOINTS))
-        check = _ladder(replace(study, until=float(f"{until:.2g}") if until < study.until else until), first)
+        check = _ladder(
+            replace(study, until=float(f"{until:.3g}") if until < study.until else until), first
+        )
         if check.status != "inconclusive" or _roughness(study.problem):
             break
         until /= 4
     if check.convergence and check.convergence.until < study.until:
-        return replace(check, detail=f"{check.detail} (the whole run is too stiff or too sensitive to show it)")
+        return replace(check, detail=f"{check.detail} (it does not show over the whole run)")
     return check
 
 
@@ -118,23 +136,40 @@ def _ladder(study: Study, first: int) -> Check:
         if len(runs) > 1:
             found, orders = study.measure(steps, runs)
             if not found.errors:
-                return Check(study.name, "passed", "exact to rounding on this model, so no order shows")
+                return Check(
+                    study.name, "passed", "exact to rounding on this model, so no order shows"
+                )
             at_rounding = len(found.errors) < len(runs) - (not study.exact)
-            if at_rounding or (len(orders) > 1 and all(abs(p - study.expected) < _CLOSE for p in orders[-2:])):
+            if at_rounding or (
+                len(orders) > 1 and all(abs(p - study.expected) < _CLOSE for p in orders[-2:])
+            ):
                 break
     if found is None or not orders:
-        return Check(study.name, "inconclusive", "too few runs finished with an error above rounding")
+        return Check(
+            study.name, "inconclusive", "too few runs finished with an error above rounding"
+        )
     detail = study.detail(found, steps) if steps else "the finer runs did not finish"
     steady = len(orders) > 1 and abs(orders[-1] - orders[-2]) < 2 * _CLOSE
     if abs(found.order - study.expected) < 2 * _CLOSE or (steady and found.order > study.expected):
         return Check(study.name, "passed", detail, found)
     if rough := _roughness(study.problem):
         return Check(study.name, "inconclusive", f"{detail}; {rough}", found)
-    accurate = study.exact is not None or found.errors[-1] < 1e-3 * abs(runs[-1]).max() if runs else False
-    if accurate and len(orders) > 2 and np.ptp(orders[-3:]) < 0.1 and found.order < study.expected - 0.5:
+    accurate = (
+        study.exact is not None or found.errors[-1] < 1e-3 * abs(runs[-1]).max() if runs else False
+    )
+    if (
+        accurate
+        and len(orders) > 2
+        and np.ptp(orders[-3:]) < 0.1
+        and found.order < study.expected - 0.5
+    ):
         return Check(study.name, "failed", detail, found)
     return Check(study.name, "inconclusive", f"{detail}; the order had not settled", found)
 
 
 def _roughness(problem: Problem) -> str:
-    return "" if problem.is_smooth else "the equations are not smooth everywhere, which lowers the order of any method"
+    return (
+        ""
+        if problem.is_smooth
+        else "the equations are not smooth everywhere, which lowers the order of any method"
+    )

@@ -25,7 +25,11 @@ _MAX_GIVEN_STEPS = 10**7
 
 
 def verify(
-    model: Model, *, method: str = "auto", steps: Sequence[int] | None = None, until: float | None = None
+    model: Model,
+    *,
+    method: str = "auto",
+    steps: Sequence[int] | None = None,
+    until: float | None = None,
 ) -> Verification:
     """Check the built-in solvers on a model, and judge its claims.
 
@@ -37,7 +41,10 @@ def verify(
 
 
 def verify_with(
-    analysis: Analysis, method: str = "auto", steps: Sequence[int] | None = None, until: float | None = None
+    analysis: Analysis,
+    method: str = "auto",
+    steps: Sequence[int] | None = None,
+    until: float | None = None,
 ) -> Verification:
     """`verify`, for a model in plain symbols whose analysis is at hand."""
     model = analysis.model
@@ -51,15 +58,25 @@ def verify_with(
         if not checks:
             raise
         return Verification(model, (*checks, Check("solvers", "inconclusive", error.cause)))
-    return Verification(model, (*_solver_checks(problem, analysis, method, counts, until or suggested_until(problem)), *checks))
+    return Verification(
+        model,
+        (
+            *_solver_checks(problem, analysis, method, counts, until or suggested_until(problem)),
+            *checks,
+        ),
+    )
 
 
 def _checked_steps(steps: Sequence[int], method: str) -> list[int]:
     if method not in TABLEAUS:
-        raise InputError(f"steps apply to {', '.join(TABLEAUS)} only. Choose one of these, or leave out the steps.")
+        raise InputError(
+            f"steps apply to {', '.join(TABLEAUS)} only. Choose one of these, or leave out the steps."
+        )
     counts = sorted({whole("a step count", n, 1) for n in np.ravel(steps).tolist()})
     if len(counts) < 2 or counts[-1] > _MAX_GIVEN_STEPS:
-        raise InputError(f"an order needs several step counts, up to {_MAX_GIVEN_STEPS:,}. Give, say, 1000,2000,4000.")
+        raise InputError(
+            f"an order needs several step counts, up to {_MAX_GIVEN_STEPS:,}. Give, say, 1000,2000,4000."
+        )
     return counts
 
 
@@ -81,7 +98,14 @@ def _solver_checks(
     problem: Problem, analysis: Analysis, method: str, counts: list[int] | None, until: float
 ) -> Iterator[Check]:
     model = problem.model
-    plan = make_plan(model, "auto" if method in (*TABLEAUS, "map") else method, until, None, False, seed=0 if method in STOCHASTIC else None)
+    plan = make_plan(
+        model,
+        "auto" if method in (*TABLEAUS, "map") else method,
+        until,
+        None,
+        False,
+        seed=0 if method in STOCHASTIC else None,
+    )
     try:
         run = solve(problem, plan)
     except ComputationError as error:
@@ -91,7 +115,9 @@ def _solver_checks(
     if exact and not np.isfinite(exact(plan.times)).all():
         exact = None
     if counts and not exact and (len(counts) < 3 or len({b / a for a, b in pairwise(counts)}) > 1):
-        raise InputError("with no closed form, an order needs three or more step counts in a constant ratio. Give, say, 1000,2000,4000.")
+        raise InputError(
+            "with no closed form, an order needs three or more step counts in a constant ratio. Give, say, 1000,2000,4000."
+        )
     with np.errstate(all="ignore"):
         sampled = list(zip(plan.times, states.T, strict=True))[::10]
         rate = max(problem.spectral_radius(t, y, problem.p) for t, y in sampled)
@@ -102,7 +128,9 @@ def _solver_checks(
         if not counts or check.status != "passed":
             yield convergence.with_own_steps(study, rate)
     if method in STOCHASTIC:
-        yield Check(f"order of {method}", "inconclusive", "the order of stochastic methods is not measured")
+        yield Check(
+            f"order of {method}", "inconclusive", "the order of stochastic methods is not measured"
+        )
     elif exact and method not in TABLEAUS:
         yield trajectories.against_closed_form(run.method, states, exact(plan.times))
     if not model.events:
@@ -111,18 +139,31 @@ def _solver_checks(
 
 
 def _drifts(
-    problem: Problem, analysis: Analysis, method: str, plan: Plan, used: str, states: Array, counts: list[int] | None, rate: float
+    problem: Problem,
+    analysis: Analysis,
+    method: str,
+    plan: Plan,
+    used: str,
+    states: Array,
+    counts: list[int] | None,
+    rate: float,
 ) -> Iterator[Check]:
     model = problem.model
     if method in TABLEAUS:
         steps = counts[-1] if counts else int(min(max(1_000, 2 * rate * plan.until), 50_000))
         try:
-            states, used = solve(problem, replace(plan, method=method, dt=plan.until / steps)).states[:, :, 0], method
+            states, used = (
+                solve(problem, replace(plan, method=method, dt=plan.until / steps)).states[:, :, 0],
+                method,
+            )
         except ComputationError:
             pass  # the order check has said that these steps are too large
     for quantity in analysis.conserved:
         is_linear = not any(log.has(*model.states) for log in quantity.atoms(sp.log))
-        by_every_flow = all(sum(quantity.diff(x) * f.change(x) for x in model.states).expand() == 0 for f in model.flows)
+        by_every_flow = all(
+            sum(quantity.diff(x) * f.change(x) for x in model.states).expand() == 0
+            for f in model.flows
+        )
         if used in STOCHASTIC and not (is_linear and by_every_flow):
             continue  # the noise need not keep it
         if is_linear or used not in TABLEAUS:

@@ -16,7 +16,11 @@ SOLVER_ERROR = 1e-6  # for an adaptive run at the default tolerance
 
 def against_closed_form(method: str, states: Array, exact: Array) -> Check:
     error = float(abs(states - exact).max() / (abs(exact).max() or 1))
-    name = "iteration against the closed form" if method == "map" else f"{method} against the closed form"
+    name = (
+        "iteration against the closed form"
+        if method == "map"
+        else f"{method} against the closed form"
+    )
     detail = f"largest relative error {error:.1e}, allowed {SOLVER_ERROR:.0e}"
     if not np.isfinite(error):
         return Check(name, "inconclusive", "the closed form overflows at these values")
@@ -31,8 +35,13 @@ def drift(problem: Problem, quantity: sp.Expr, method: str, states: Array) -> Ch
         terms = problem.compile(list(sp.Add.make_args(quantity)))(0, states, problem.p)
     is_linear = not any(log.has(*model.states) for log in quantity.atoms(sp.log))
     logged = [i for i, x in enumerate(model.states) if quantity.has(sp.log(x))]
-    if not np.isfinite(terms).all() or (states[logged] < 1e-4 * np.minimum(states[logged, :1], 1)).any():
-        return Check(name, "inconclusive", "a state comes too close to zero for its logarithm to be accurate")
+    if (
+        not np.isfinite(terms).all()
+        or (states[logged] < 1e-4 * np.minimum(states[logged, :1], 1)).any()
+    ):
+        return Check(
+            name, "inconclusive", "a state comes too close to zero for its logarithm to be accurate"
+        )
     total = terms.sum(axis=0)
     change = float(abs(total - total[0]).max() / (abs(terms).sum(axis=0).max() or 1))
     allowed = LINEAR_DRIFT if is_linear else SOLVER_ERROR
@@ -51,8 +60,12 @@ def jacobian_against_differences(problem: Problem, times: Array, states: Array) 
             scale = abs(exact).max(axis=1, keepdims=True) + abs(problem.f(t, y, problem.p))[:, None]
             trials = []
             for h in (1e-4, 1e-6, 1e-8):
-                up, down = (problem.f(t, y[:, None] + s * h * np.diag(sizes), problem.p) for s in (1, -1))
-                trials.append((abs((up - down) / (2 * h) - exact) / np.where(scale > 0, scale, 1)).max())
+                up, down = (
+                    problem.f(t, y[:, None] + s * h * np.diag(sizes), problem.p) for s in (1, -1)
+                )
+                trials.append(
+                    (abs((up - down) / (2 * h) - exact) / np.where(scale > 0, scale, 1)).max()
+                )
             errors += [np.nanmin(trials)] if np.isfinite(trials).any() else []
     if not errors:
         return Check(name, "inconclusive", "the equations have no derivative along this run")

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import sympy as sp
 
 from symmodels.algebra.compact import length
-from symmodels.analysis.naming import needed
+from symmodels.analysis.naming import needed, symbol
 from symmodels.analysis.results import Equilibrium, Point
 from symmodels.analysis.whole import Analysis
 from symmodels.reporting import document as d
@@ -28,7 +28,9 @@ def describe(analysis: Analysis, shared: Mapping[sp.Symbol, sp.Expr]) -> Iterato
         yield one(equilibrium, known)
         known |= equilibrium.short.where
     if len(equilibria) > _MAX_LISTED:
-        yield paragraph(f"The other {len(equilibria) - _MAX_LISTED} are listed by 'symmodels analyze --json'.")
+        yield paragraph(
+            f"The other {len(equilibria) - _MAX_LISTED} are listed by 'symmodels analyze --json'."
+        )
 
 
 def one(equilibrium: Equilibrium, known: Mapping[sp.Symbol, sp.Expr]) -> d.Fields:
@@ -38,23 +40,38 @@ def one(equilibrium: Equilibrium, known: Mapping[sp.Symbol, sp.Expr]) -> d.Field
 def _overview(analysis: Analysis) -> str:
     if not analysis.equilibria:
         return "There is no equilibrium." if analysis.complete else "No equilibrium was found."
-    boundary = "inside the unit circle" if analysis.model.kind == "map" else "in the left half-plane"
-    across = any(e.free for e in analysis.equilibria) or any(p.neutral for e in analysis.equilibria for p in e.points)
+    boundary = (
+        "inside the unit circle" if analysis.model.kind == "map" else "in the left half-plane"
+    )
+    across = any(e.free for e in analysis.equilibria) or any(
+        p.neutral for e in analysis.equilibria for p in e.points
+    )
     return (
-        ("These are all the equilibria. " if analysis.complete else "This list may not be complete. ")
+        (
+            "These are all the equilibria. "
+            if analysis.complete
+            else "This list may not be complete. "
+        )
         + "An equilibrium is feasible if it is real and no non-negative state is negative. It is stable if "
         + f"the eigenvalues of the Jacobian lie {boundary}"
         + (", leaving out those along a family or a conserved total" if across else "")
-        + "; that condition takes feasibility for granted."
+        + f". The conditions for this come from the {_criterion(analysis.model.kind == 'map')} criterion, "
+        + "block by block; they take feasibility for granted, and a state in them means its value at the equilibrium."
     )
+
+
+def _criterion(discrete: bool) -> str:
+    return "Jury" if discrete else "Routh-Hurwitz"
 
 
 def _title(equilibrium: Equilibrium, analysis: Analysis) -> str:
     formula, found = equilibrium.short.formula, analysis.next_generation
     words = []
     if equilibrium.free:
-        words.append({1: "a line", 2: "a surface"}.get(len(equilibrium.free), "a family") + " of equilibria")
-        words[0] = words[0].replace("a line", "a curve") if formula and not _is_flat(equilibrium) else words[0].replace("a surface", "a plane")
+        shapes = (
+            {1: "a line", 2: "a plane"} if _is_flat(equilibrium) else {1: "a curve", 2: "a surface"}
+        )
+        words.append(f"{shapes.get(len(equilibrium.free), 'a family')} of equilibria")
     if equilibrium.short.feasible_if is sp.false:
         words.append("never feasible")
     elif formula and found and any(value != 0 for value in formula.values()):
@@ -85,7 +102,9 @@ def _assignments(table: Mapping[sp.Symbol, sp.Expr]) -> list[d.Line]:
     return [listed(line) for line in lines]
 
 
-def _fields(equilibrium: Equilibrium, known: Mapping[sp.Symbol, sp.Expr]) -> Iterator[tuple[str, d.Line]]:
+def _fields(
+    equilibrium: Equilibrium, known: Mapping[sp.Symbol, sp.Expr]
+) -> Iterator[tuple[str, d.Line]]:
     short = equilibrium.short
     never = short.feasible_if is sp.false
     if short.formula is not None:
@@ -99,28 +118,67 @@ def _fields(equilibrium: Equilibrium, known: Mapping[sp.Symbol, sp.Expr]) -> Ite
         yield "", ["for each real root of ", math(d.Polynomial(polynomial, u), sp.S.Zero)]
     if equilibrium.positive_roots and not equilibrium.free:
         counts = listed(map(str, equilibrium.positive_roots), " or ")
-        yield "", ["Descartes' rule allows ", *counts, f" positive root{'s' * (equilibrium.positive_roots != (1,))}"]
+        yield (
+            "",
+            [
+                "Descartes' rule allows ",
+                *counts,
+                f" positive root{'s' * (equilibrium.positive_roots != (1,))}",
+            ],
+        )
     if short.on_level_set:
         yield from _labelled("with the totals", _assignments(short.on_level_set))
     shown = [short.feasible_if] if never else [short.feasible_if, short.stable_if]
     for word, condition in zip(("feasible", "stable"), shown, strict=False):
         if condition is sp.true or condition is sp.false:
-            always = "always" if word == "feasible" or short.feasible_if is sp.true else "whenever it is feasible"
+            always = (
+                "always"
+                if word == "feasible" or short.feasible_if is sp.true
+                else "whenever it is feasible"
+            )
             always = "wherever it is real" if word == "feasible" and short.root_of else always
             yield word, [always if condition else "never"]
         elif condition is not None:
             yield from _labelled(f"{word} if", _condition(condition))
-    if not never and short.stable_if is not None and "condition" in equilibrium.criterion and short.stable_if.args:
-        yield "", [f"by {equilibrium.criterion}"]
-    used = [c for c in shown if c is not None] + [e for t in (short.formula, short.root_of, short.on_level_set) for e in (t or {}).values()]
-    yield from _labelled("where", _assignments({k: v for k, v in needed(short.where, used).items() if known.get(k) != v}))
-    invasions = [[*listed(map(math, i.states)), ": ", math(i.formula, *([] if i.value is None or i.formula.is_Number else [i.value]))] for i in equilibrium.invasions]
+    for names in () if never else short.characteristic:
+        z = symbol(
+            ["z", "s", "lambda"],
+            {s.name for e in (*equilibrium.states, *short.where.values()) for s in e.free_symbols},
+        )
+        p = z ** len(names) + sum(a * z**k for k, a in enumerate(reversed(names)))
+        yield (
+            "",
+            [f"by the {_criterion(equilibrium.discrete)} criterion for ", math(d.Polynomial(p, z))],
+        )
+    used = [a for names in short.characteristic for a in names if not never]
+    used += [c for c in shown if c is not None] + [
+        e for t in (short.formula, short.root_of, short.on_level_set) for e in (t or {}).values()
+    ]
+    yield from _labelled(
+        "where",
+        _assignments({k: v for k, v in needed(short.where, used).items() if known.get(k) != v}),
+    )
+    invasions = [
+        [
+            *listed(map(math, i.states)),
+            ": ",
+            math(i.formula, *([] if i.value is None or i.formula.is_Number else [i.value])),
+        ]
+        for i in equilibrium.invasions
+    ]
     yield from _labelled("invasion by", invasions)
     for point in equilibrium.points:
         yield "at the values", [position(point), f": {verdict(point)}"]
         if point.eigenvalues and point.feasible:
             distinct = [math(z) for z in point.eigenvalues if z.imag >= 0]
-            yield "", ["eigenvalues ", *listed(distinct[:_MAX_EIGENVALUES]), ", …" * (len(distinct) > _MAX_EIGENVALUES)]
+            yield (
+                "",
+                [
+                    "eigenvalues ",
+                    *listed(distinct[:_MAX_EIGENVALUES]),
+                    ", …" * (len(distinct) > _MAX_EIGENVALUES),
+                ],
+            )
 
 
 def _condition(condition: sp.Basic) -> list[d.Line]:
@@ -128,14 +186,18 @@ def _condition(condition: sp.Basic) -> list[d.Line]:
     if not isinstance(condition, sp.And | sp.Or) or length(condition) <= _ONE_LINE:
         return [[math(condition)]]
     word = "and " if isinstance(condition, sp.And) else "or "
-    return [[word * bool(i), math(part)] for i, part in enumerate(sorted(condition.args, key=length))]
+    return [
+        [word * bool(i), math(part)] for i, part in enumerate(sorted(condition.args, key=length))
+    ]
 
 
 def position(point: Point) -> d.Math:
     if len(point.value) == 1:
         return math(*next(iter(point.value.items())))
     numbers = sp.Tuple(*map(sp.Float, point.value.values()))
-    return math(sp.Tuple(*point.value), numbers) if len(numbers) <= _MAX_EIGENVALUES else math(numbers)
+    return (
+        math(sp.Tuple(*point.value), numbers) if len(numbers) <= _MAX_EIGENVALUES else math(numbers)
+    )
 
 
 def verdict(point: Point) -> str:

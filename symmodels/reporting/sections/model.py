@@ -24,7 +24,11 @@ def describe(model: Model) -> Iterator[d.Block]:
         yield paragraph(f"The model has {len(model.states)} states, too many to list here.")
         return
     if model.flows:
-        yield d.Table([["Flow"], ["Rate"]], [[[_ends(f.source, f.target)], [math(f.rate)]] for f in model.flows], "lp")
+        yield d.Table(
+            [["Flow"], ["Rate"]],
+            [[[_ends(f.source, f.target)], [math(f.rate)]] for f in model.flows],
+            "lp",
+        )
     kinds = {"ode": "differential equation", "map": "difference equation", "sde": "Itô equation"}
     plural = len(model.states) > 1
     yield paragraph(f"The {kinds[model.kind]}{'s are' if plural else ' is'}")
@@ -53,18 +57,31 @@ def where(definitions: Mapping[sp.Symbol, sp.Expr]) -> Iterator[d.Block]:
 
 
 def _ends(*sides: Mapping[sp.Symbol, sp.Rational]) -> d.Math:
-    return d.Math(tuple(sp.Add(*(n * x for x, n in side.items())) if side else NOTHING for side in sides), "->")
+    return d.Math(
+        tuple(sp.Add(*(n * x for x, n in side.items())) if side else NOTHING for side in sides),
+        "->",
+    )
 
 
 def _event(model: Model, event: Event) -> list[d.Inline]:
-    trigger = ["At ", math(model.time, event.trigger)] if event.kind == "at" else ["When ", math(event.trigger)]
-    changes = [part for x, value in event.assignments.items() for part in (", ", math(x), " becomes ", math(value))]
+    trigger = (
+        ["At ", math(model.time, event.trigger)]
+        if event.kind == "at"
+        else ["When ", math(event.trigger)]
+    )
+    changes = [
+        part
+        for x, value in event.assignments.items()
+        for part in (", ", math(x), " becomes ", math(value))
+    ]
     return [*trigger, *changes, "."]
 
 
 def _values(model: Model) -> Iterator[d.Block]:
     def shown(value: sp.Expr) -> d.Term:
-        return float(value) if value.is_Rational and value.q > 1_000 and len(str(value)) > 6 else value
+        return (
+            float(value) if value.is_Rational and value.q > 1_000 and len(str(value)) > 6 else value
+        )
 
     rows = []
     if model.values:
@@ -72,7 +89,9 @@ def _values(model: Model) -> Iterator[d.Block]:
     if unset := [p for p, value in model.parameters.items() if value is None]:
         rows.append(("left open", listed(map(math, unset))))
     if model.initial:
-        rows.append(("start", listed(math(Of("start", x), shown(v)) for x, v in model.initial.items())))
+        rows.append(
+            ("start", listed(math(Of("start", x), shown(v)) for x, v in model.initial.items()))
+        )
     if rows:
         yield d.Fields(rows)
 
@@ -80,9 +99,17 @@ def _values(model: Model) -> Iterator[d.Block]:
 def assumed(model: Model, assumptions: Sequence[sp.Basic]) -> d.Paragraph:
     content: list[d.Inline] = ["States are taken to be non-negative and parameters positive"]
     for sign, meaning in (("nonnegative", " may be zero"), ("real", " may have any sign")):
-        unusual = [s for s, own in model.signs.items() if own == sign and (sign == "real" or s not in model.states)]
+        unusual = [
+            s
+            for s, own in model.signs.items()
+            if own == sign and (sign == "real" or s not in model.states)
+        ]
         if unusual:
-            content += [", except that " if len(content) == 1 else ", and ", *listed(map(math, unusual), " and "), meaning]
+            content += [
+                ", except that " if len(content) == 1 else ", and ",
+                *listed(map(math, unusual), " and "),
+                meaning,
+            ]
     if assumptions:
         content += [". It is also assumed that ", *listed(map(math, assumptions), " and ")]
     return paragraph(*content, ".")

@@ -32,17 +32,32 @@ def describe(run: Run) -> Iterator[d.Block]:
     how = _METHODS.get(run.method, run.method.upper())
     step = f" with a step of {real_text(run.dt)}" if run.dt else ""
     what = f"{run.samples.shape[2]:,} paths were" if isinstance(run, Ensemble) else "The model was"
-    noise = f" The seed was {run.seed} and the boundary rule {run.boundary}." if run.seed is not None else ""
+    noise = (
+        f" The seed was {run.seed} and the boundary rule {run.boundary}."
+        if run.seed is not None
+        else ""
+    )
     rows = np.unique(np.linspace(0, len(run.t) - 1, _ROWS).round().astype(int))
-    some = f" The table shows {len(rows)} of the {len(run.t):,} rows." if len(rows) < len(run.t) else ""
-    yield paragraph(f"{what} run to ", math(time, float(run.t[-1])), f" by {how}{step}.{noise}{some}")
+    some = (
+        f" The table shows {len(rows)} of the {len(run.t):,} rows."
+        if len(rows) < len(run.t)
+        else ""
+    )
+    yield paragraph(
+        f"{what} run to ", math(time, float(run.t[-1])), f" by {how}{step}.{noise}{some}"
+    )
     names = run.columns
     if isinstance(run, Ensemble):
         names = tuple(name for name in names if name.endswith(("_mean", "_sd")))
     for first in range(0, min(len(names), _COLUMNS * _MAX_TABLES), _COLUMNS):
         group = names[first : first + _COLUMNS]
-        cells = [[[math(float(run.t[i]))], *([math(float(run[name][i]))] for name in group)] for i in rows]
-        yield d.Table([[math(time)], *(_title(run, name) for name in group)], cells, "r" * (len(group) + 1))
+        cells = [
+            [[math(float(run.t[i]))], *([math(float(run[name][i]))] for name in group)]
+            for i in rows
+        ]
+        yield d.Table(
+            [[math(time)], *(_title(run, name) for name in group)], cells, "r" * (len(group) + 1)
+        )
 
 
 def _title(run: Run, column: str) -> d.Line:
@@ -53,7 +68,10 @@ def _title(run: Run, column: str) -> d.Line:
 
 
 def checks(verification: Verification) -> Iterator[d.Block]:
-    rows = [[[c.name], [c.status if c.status != "failed" else "FAILED"], [c.detail]] for c in verification.checks]
+    rows = [
+        [[c.name], [c.status if c.status != "failed" else "FAILED"], [c.detail]]
+        for c in verification.checks
+    ]
     if rows:
         yield d.Table([["Check"], ["Result"], ["Detail"]], rows, "plp")
     yield paragraph(outcome(verification))
@@ -63,4 +81,8 @@ def outcome(verification: Verification) -> str:
     counts = Counter(check.status for check in verification.checks)
     if not counts:
         return "No check applies to this model."
-    return "Checks: " + ", ".join(f"{counts[s]} {s}" for s in ("passed", "failed", "inconclusive") if counts[s]) + "."  # type: ignore[index]
+    return (
+        "Checks: "
+        + ", ".join(f"{counts[s]} {s}" for s in ("passed", "failed", "inconclusive") if counts[s])
+        + "."
+    )  # type: ignore[index]
