@@ -111,12 +111,13 @@ class Compactor:
     def _fractions(self, ratio: Ratio) -> tuple[int, list[Ratio]]:
         """The ratio as a sum of fractions if that is clearly shorter, with its length."""
         whole = self._ratio_length(ratio)
-        if len(ratio.bottom) == 1 or not 2 < len(ratio.top) <= _MAX_TERMS_TO_SEPARATE:
+        is_simple = len(ratio.top) == 2 and len(ratio.bottom) == 1  # (b*N - g)/b is N - g/b
+        if ratio.bottom.is_constant() or not (is_simple or (len(ratio.bottom) > 1 and 2 < len(ratio.top) <= _MAX_TERMS_TO_SEPARATE)):
             return whole, [ratio]
         options = []
         for cut in self._cuts_by_variable(ratio.top):
             parts = [Ratio.of(part, ratio.bottom) for part in cut]
-            if len(parts) > 1 and any(len(part.bottom) < len(ratio.bottom) for part in parts):
+            if len(parts) > 1 and any(len(p.bottom) < len(ratio.bottom) or p.bottom.is_one() for p in parts):
                 options.append(
                     (sum(self._ratio_length(p, True) for p in parts), len(options), parts)
                 )
@@ -126,7 +127,7 @@ class Compactor:
         total = sum(size for size, _ in separated)
         # A power of a sum in the denominator multiplies the other terms only to be cancelled.
         repeated = any(len(f) > 1 and k < -1 for f, k in self.ring.factors(ratio)[1])
-        if total > (1.2 * whole if repeated else whole - _WORTHWHILE):
+        if total > (1.2 * whole if repeated else whole - (1 if is_simple else _WORTHWHILE)):
             return whole, [ratio]
         return total, [fraction for _, fractions in separated for fraction in fractions]
 

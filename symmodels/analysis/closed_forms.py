@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import random
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symmodels.algebra.evaluation import evaluate, same, vanishes
+from symmodels.algebra.evaluation import evaluate, precise, random_values, same, vanishes
 from symmodels.algebra.ring import factored
 from symmodels.algebra.roots import blocks
 from symmodels.analysis import naming
@@ -44,17 +45,20 @@ def closed_form(model: Model, system: System, totals: Sequence[sp.Expr]) -> Clos
         return _geometric_brownian_motion(model, system)
     clock = Clock(model.time, system.discrete, system.numbers)
     rhs = dict(zip(model.states, model.rhs, strict=True))
-    for formulas, where in _candidates(rhs, system, totals, clock):
-        explicit = {x: written_out(f, where) for x, f in formulas.items()}
-        if _solves(explicit, rhs, system, clock) and _is_defined(explicit, system, clock):
-            return ClosedForm(SymbolMap(formulas), SymbolMap(where), SymbolMap())
-    fixed = {s: v for s, v in model.values.items() if s in system.parameters}
-    if fixed and system.has_values and any(True for _ in _candidates(rhs, system, totals, clock)):
-        rhs = {x: f.xreplace(fixed) for x, f in rhs.items()}
-        for formulas, where in _candidates(rhs, system, [t.xreplace(fixed) for t in totals], clock):
+    parameters = {s: v for s, v in system.given.items() if s in system.parameters}
+    starts = {s: v for s, v in system.given.items() if s in system.starts.values()}
+    for fixed in ({}, parameters, parameters | starts):
+        here = replace(system, starts={x: s.xreplace(fixed) for x, s in system.starts.items()})
+        rates, levels = {x: f.xreplace(fixed) for x, f in rhs.items()}, [t.xreplace(fixed) for t in totals]
+        is_degenerate = False
+        for formulas, where in _candidates(rates, here, levels, clock):
             explicit = {x: written_out(f, where) for x, f in formulas.items()}
-            if _solves(explicit, rhs, system, clock) and _is_defined(explicit, system, clock):
-                return ClosedForm(SymbolMap(formulas), SymbolMap(where), SymbolMap(fixed))
+            if _solves(explicit, rates, here, clock):
+                if _is_defined(explicit, here, clock):
+                    return ClosedForm(SymbolMap(formulas), SymbolMap(where), SymbolMap(fixed))
+                is_degenerate = True
+        if not is_degenerate:
+            break
     return None
 
 
@@ -114,6 +118,7 @@ def _through_totals(
         n: v for n, e in where.items() if (v := evaluate(e, clock.likely)) is not None
     }
     clock = Clock(clock.time, clock.discrete, likely)
+    names = [where.pop(name) if where[name].is_number else name for name in names]
     for x in reversed(list(rhs)):
         others = [y for y in rhs if y != x]
         found = sp.linsolve([t - n for t, n in zip(totals, names, strict=True)], others)
@@ -144,11 +149,12 @@ def _solves(formulas: Formulas, rhs: Formulas, system: System, clock: Clock) -> 
 
 def _is_defined(formulas: Formulas, system: System, clock: Clock) -> bool:
     """False if the given values make the formula 0/0 or complex, as equal rates can."""
-    samples = dict.fromkeys(system.starts.values(), sp.Rational(7, 5)) | system.numbers
+    symbols = sp.Tuple(*system.starts.values()).free_symbols
+    samples = random_values(symbols, random.Random(0)) | system.numbers
     for x, formula in formulas.items():
         if formula.free_symbols <= {*samples, clock.time}:
             value = evaluate(formula, samples | {clock.time: sp.S.Zero})
-            if value is None or not same(value, samples[system.starts[x]]):
+            if value is None or not same(value, precise(system.starts[x].xreplace(samples))):
                 return False
     return True
 

@@ -124,7 +124,7 @@ class Description:
         }
         points = list(real_points(self.solution, self.system.numbers | starts))
         return max(
-            points[:: -1 if self.side > 0 else 1], key=lambda p: min(p.values()) >= 0, default={}
+            points[:: -1 if self.side > 0 else 1], key=lambda p: bool(min(p.values()) >= 0), default={}
         )
 
     def _short(self, ratio: Ratio) -> sp.Expr:

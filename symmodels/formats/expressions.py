@@ -165,6 +165,8 @@ class Reader:
     def _juxtaposed(self, node: Any) -> list[sp.Expr]:
         """As on paper, a power binds tighter than the product in r(1 - x)^2 and x^a(1 - x)."""
         if self._is_product(node):
+            if node.data == "index":
+                return [self._on_name(node), self._number(node.children[1])]
             self._check_not_a_call(node)
             return [self._on_name(node), self._number(node.children[1].children[0])]
         if node.data not in ("exponent", "superscript"):
@@ -223,13 +225,14 @@ class Reader:
 
     def _is_product(self, node: Any) -> bool:
         """Whether a call node is really a name times a bracket."""
-        if node.data != "call" or name_of(node) in (*FUNCTIONS, "if"):
+        is_sum = node.data == "index" and node.children[1].data == "terms"  # x[1 - x/K]
+        if not (node.data == "call" or is_sum) or name_of(node) in (*FUNCTIONS, "if"):
             return False
         inside = self.text(node.children[1])
         if inside == self.scope.time or (inside == "0" and name_of(node) in self.scope.states):
             return False
         shifted = re.match(rf"{self.scope.time}[-+−–]", inside)
-        return not (shifted and name_of(node) in self.scope.states)
+        return not (shifted and (is_sum or name_of(node) in self.scope.states))
 
     def _check_not_a_call(self, node: Any) -> None:
         name, arguments = name_of(node), node.children[1].children

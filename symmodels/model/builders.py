@@ -61,8 +61,9 @@ def sde(drift: Mapping[Any, Any], noise: Mapping[Any, Any], **options: Unpack[Op
         for process, term in terms.items():
             name = str(process).removeprefix("d").removeprefix("W")
             if (size := exact_number(term, f"the noise of {state}")) != 0:
-                columns.setdefault(sp.Symbol(f"dW{name}"), {})[state] = size
+                columns.setdefault(sp.Symbol(f"dW{name}"), {})[state] = _as_factor(size)
     table = SymbolMap((process, SymbolMap(column)) for process, column in columns.items())
+    drift = {x: _as_factor(exact_number(f, f"the drift of {x}")) for x, f in drift.items()}
     return _build("sde" if table else "ode", options, drift, noise=table)
 
 
@@ -144,6 +145,12 @@ def markov(
         rows.append(row)
     updates = [sp.Add(*(row[j] * x[i] for i, row in enumerate(rows))) for j in range(len(x))]
     return _build("map", options, dict(zip(x, updates, strict=True)))
+
+
+def _as_factor(expr: sp.Expr) -> sp.Expr:
+    """As sympy stores it inside a product such as f*dt, which is how a file holds it."""
+    differential = sp.Dummy()
+    return (expr * differential).xreplace({differential: sp.S.One})
 
 
 def _nonnegative(value: object, what: str) -> sp.Expr:

@@ -15,7 +15,7 @@ from symmodels.errors import ModelError, suggestion
 from symmodels.model import names
 from symmodels.model.calculus import jacobian
 from symmodels.model.exact import check, exact_number
-from symmodels.model.functions import FUNCTIONS
+from symmodels.model.functions import FUNCTIONS, called_in
 from symmodels.model.limits import substitute
 from symmodels.model.parts import Claim, Event, Flow, renamed
 from symmodels.model.resolution import resolve
@@ -231,7 +231,9 @@ class Model(Displayed):
     def _plain_symbols(self) -> dict[sp.Symbol, sp.Symbol]:
         exprs = list(self._expressions())
         reserved = set(names.KEYWORDS)
-        reserved |= {name for name in FUNCTIONS if name not in self._defined_names}
+        reserved |= FUNCTIONS.keys() - self._defined_names
+        if FUNCTIONS.keys() & self._defined_names:
+            reserved |= {name for expr in exprs for name in called_in(expr)}
         if "pi" not in self._defined_names or any(expr.has(sp.pi) for expr in exprs):
             reserved.add("pi")
         if self.kind == "sde":

@@ -65,3 +65,10 @@ ARITY: dict[str, tuple[int, int]] = {
 # Functions that are constant between jumps.
 STEPS = (sp.floor, sp.ceiling, sp.sign, Round)
 NOT_SMOOTH = (*STEPS, sp.Piecewise, sp.Abs, sp.Min, sp.Max, sp.Mod)
+
+
+def called_in(expr: sp.Basic) -> set[str]:
+    """The names of the functions that the expression is written with."""
+    names = {NAMES[type(node)] for node in expr.atoms(*NAMES)}
+    names |= {"sqrt" for power in expr.atoms(sp.Pow) if abs(power.exp) == sp.S.Half}
+    return names | {"exp"} if expr.has(sp.E) else names

@@ -32,7 +32,7 @@ class Switches:
         self.exist = bool(gaps or steps)
         self._size = len(problem.y0)
         if self.exist:
-            self._pieces = problem.compile([*(gap > 0 for gap in gaps), *steps])
+            self._pieces = problem.compile([*map(sp.sign, gaps), *steps])
             self._roots = problem.compile([-gap.xreplace({t: 0}) / gap.diff(t) for gap in lines])
 
     def between(self, start: float, end: float, p: Array) -> list[tuple[float, float]]:

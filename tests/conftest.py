@@ -1,0 +1,45 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from symmodels.cli import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=int(os.environ.get("SYMMODELS_EXAMPLES", 25)),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command in an empty folder, and gives its status, output and error output."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        return (stopped.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def pdflatex():
+    if not shutil.which("pdflatex") or not shutil.which("pdftotext"):
+        assert not os.environ.get("SYMMODELS_REQUIRE_TEX"), "CI must have TeX"
+        pytest.skip("pdflatex or pdftotext is not installed, so PDFs cannot be checked")
+
+
+@pytest.fixture
+def corpus():
+    if not os.environ.get("SYMMODELS_CORPUS"):
+        pytest.skip("SYMMODELS_CORPUS does not name the folder of outside test data")
+    return Path(os.environ["SYMMODELS_CORPUS"])
