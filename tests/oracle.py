@@ -48,7 +48,9 @@ def roots(polynomial, u, names):
     size = 1 + max(int(k) for k in ["1", *re.findall(rf"\b{u}\^(\d+)", polynomial)])
     circle = mp.unitroots(size)
     values = [value(polynomial, {**names, u: w}) for w in circle]
-    coefficients = [mp.re(sum(v / w**k for v, w in zip(values, circle, strict=True))) for k in range(size)]
+    coefficients = [
+        mp.re(sum(v / w**k for v, w in zip(values, circle, strict=True))) for k in range(size)
+    ]
     found = mp.polyroots(coefficients[::-1], maxsteps=2000, extraprec=400)
     return [mp.re(r) for r in found if is_real(r)]
 
@@ -60,7 +62,9 @@ class Oracle:
         rhs = sp.Matrix(model.rhs)
         arguments = [model.states, list(model.parameters)]
         increments = rhs - sp.Matrix(model.states) if self.discrete else rhs
-        self.terms = sp.lambdify(arguments, [list(sp.Add.make_args(g)) for g in increments], "mpmath", dummify=True)
+        self.terms = sp.lambdify(
+            arguments, [list(sp.Add.make_args(g)) for g in increments], "mpmath", dummify=True
+        )
         self.jacobian = sp.lambdify(arguments, rhs.jacobian(model.states), "mpmath", dummify=True)
         self.f = sp.lambdify(arguments, list(increments), "numpy", dummify=True)
         self.fixed = {k: v for e in result["equilibria"] for k, v in e["only_at"].items()}
@@ -70,7 +74,9 @@ class Oracle:
         while True:
             spread = rng.choice([0.1, 0.5, 1])
             names = {
-                p.name: mp.mpf(self.fixed.get(p.name, float(v or 1) * 10 ** rng.uniform(-spread, spread)))
+                p.name: mp.mpf(
+                    self.fixed.get(p.name, float(v or 1) * 10 ** rng.uniform(-spread, spread))
+                )
                 for p, v in self.model.parameters.items()
             }
             given = {p: sp.Float(names[p.name]) for p in self.model.parameters}
@@ -80,7 +86,7 @@ class Oracle:
     def check(self, seed, draws, starts=0):
         """Returns how many feasible points had their stability compared."""
         rng, compared = random.Random(seed), 0
-        with mp.workdps(60):
+        with mp.workdps(120):
             for _ in range(draws):
                 names, listed = self.random_parameters(rng), []
                 for entry in self.result["equilibria"]:
@@ -110,18 +116,24 @@ class Oracle:
         p, context = list(names.values()), (entry, names, position)
         try:
             residuals = self.terms(position, p)
-            is_equilibrium = all(abs(sum(t)) <= 1e-30 * (1e-9 + sum(map(abs, t))) for t in residuals)
+            is_equilibrium = all(
+                abs(sum(t)) <= 1e-30 * (1e-9 + sum(map(abs, t))) for t in residuals
+            )
         except ZeroDivisionError:
             is_equilibrium = False
         in_pieces = any(f.has(sp.Piecewise, sp.Min, sp.Max, sp.Abs) for f in self.model.rhs)
         assert is_equilibrium or in_pieces, context
         signs = [self.model.signs[x] for x in self.model.states]
-        feasible = is_equilibrium and all(v >= 0 or s == "real" for v, s in zip(position, signs, strict=True))
+        feasible = is_equilibrium and all(
+            v >= 0 or s == "real" for v, s in zip(position, signs, strict=True)
+        )
         assert holds(entry["feasible_if"], scope) == feasible, context
         if not feasible or entry["stable_if"] is None:
             return 0
         matrix = self.jacobian(position, p)
-        eigenvalues = [matrix[0, 0]] if matrix.rows == 1 else list(mp.eig(matrix, left=False, right=False))
+        eigenvalues = (
+            [matrix[0, 0]] if matrix.rows == 1 else list(mp.eig(matrix, left=False, right=False))
+        )
         eigenvalues.sort(key=lambda z: abs(z - self.discrete))
         across = eigenvalues[max(len(entry["free"]), self.totals) :]
         stable = all((abs(z) - 1 if self.discrete else mp.re(z)) < -1e-25 for z in across)
@@ -133,7 +145,9 @@ class Oracle:
         known = np.array(listed, dtype=float).reshape(-1, len(self.model.states))
         scales = np.maximum(abs(known).max(axis=0, initial=0), 1)
         for _ in range(starts):
-            start = scales * np.array([10 ** rng.uniform(-3, 0.3) * (rng.random() > 0.2) + 1e-6 for _ in scales])
+            start = scales * np.array(
+                [10 ** rng.uniform(-3, 0.3) * (rng.random() > 0.2) + 1e-6 for _ in scales]
+            )
             with np.errstate(all="ignore"):
                 found = root(lambda x: self.f(x, p), start, tol=1e-12)
             x = self.refined(found.x, list(names.values())) if found.success else None

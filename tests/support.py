@@ -43,7 +43,10 @@ def point_at(found, *coordinates, tolerance=1e-7):
     (point,) = (
         p
         for p in points(found)
-        if all(abs(a - b) <= tolerance * max(abs(b), 1e-9) for a, b in zip(p.value.values(), coordinates, strict=True))
+        if all(
+            abs(a - b) <= tolerance * max(abs(b), 1e-9)
+            for a, b in zip(p.value.values(), coordinates, strict=True)
+        )
     )
     return point
 

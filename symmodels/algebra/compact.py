@@ -70,7 +70,9 @@ class Compactor:
         rewritings: Sequence[Mapping[int, Ratio]] = (),
         likely_sign: Callable[[Poly], int | None] = lambda p: None,
         known_sign: Callable[[Poly], int | None] = lambda p: None,
+        states: Sequence[sp.Symbol] = (),
     ) -> None:
+        self.states = states
         self.ring, self.sums, self.rewritings = ring, list(sums), list(rewritings)
         self.likely_sign, self.known_sign = likely_sign, known_sign
         self._parts: Memo[list[Poly]] = Memo(self._best_parts)
@@ -85,8 +87,8 @@ class Compactor:
         best = min(options)[2]
         return sp.Add(*map(self._product, self._fractions(best)[1]))
 
-    def condition(self, cases: Sequence[Case], states: Sequence[sp.Symbol] = ()) -> sp.Basic:
-        return sp.Or(*(sp.And(*(self._comparison(i, states) for i in case)) for case in cases))
+    def condition(self, cases: Sequence[Case]) -> sp.Basic:
+        return sp.Or(*(sp.And(*map(self._comparison, case)) for case in cases))
 
     # Choosing a form
 
@@ -112,12 +114,16 @@ class Compactor:
         """The ratio as a sum of fractions if that is clearly shorter, with its length."""
         whole = self._ratio_length(ratio)
         is_simple = len(ratio.top) == 2 and len(ratio.bottom) == 1  # (b*N - g)/b is N - g/b
-        if ratio.bottom.is_constant() or not (is_simple or (len(ratio.bottom) > 1 and 2 < len(ratio.top) <= _MAX_TERMS_TO_SEPARATE)):
+        if ratio.bottom.is_constant() or not (
+            is_simple or (len(ratio.bottom) > 1 and 2 < len(ratio.top) <= _MAX_TERMS_TO_SEPARATE)
+        ):
             return whole, [ratio]
         options = []
         for cut in self._cuts_by_variable(ratio.top):
             parts = [Ratio.of(part, ratio.bottom) for part in cut]
-            if len(parts) > 1 and any(len(p.bottom) < len(ratio.bottom) or p.bottom.is_one() for p in parts):
+            if len(parts) > 1 and any(
+                len(p.bottom) < len(ratio.bottom) or p.bottom.is_one() for p in parts
+            ):
                 options.append(
                     (sum(self._ratio_length(p, True) for p in parts), len(options), parts)
                 )
@@ -125,8 +131,9 @@ class Compactor:
             return whole, [ratio]
         separated = [self._fractions(part) for part in min(options)[2]]
         total = sum(size for size, _ in separated)
-        # A power of a sum in the denominator multiplies the other terms only to be cancelled.
-        repeated = any(len(f) > 1 and k < -1 for f, k in self.ring.factors(ratio)[1])
+        # A power of a sum of states in the denominator multiplies the other terms only to be cancelled.
+        below = (f for f, k in self.ring.factors(ratio)[1] if len(f) > 1 and k < -1)
+        repeated = any(self.ring.generators[v] in self.states for f in below for v in variables(f))
         if total > (1.2 * whole if repeated else whole - (1 if is_simple else _WORTHWHILE)):
             return whole, [ratio]
         return total, [fraction for _, fractions in separated for fraction in fractions]
@@ -218,7 +225,7 @@ class Compactor:
             return sp.Add(*(self._product(Ratio.of(part * turn)) for part in parts))
         return self.ring.expanded(p * turn)
 
-    def _comparison(self, inequality: Inequality, states: Sequence[sp.Symbol]) -> sp.Basic:
+    def _comparison(self, inequality: Inequality) -> sp.Basic:
         ratio = Ratio.of(inequality.product)
         options = [(self._ratio_length(ratio) + 0.0, 0, ratio)]
         for i, rewritten in enumerate(self._rewritten(ratio), 1):
@@ -239,7 +246,7 @@ class Compactor:
         comparison = sp.Rel(larger, smaller, inequality.relation, evaluate=False)
 
         def weight(side: sp.Expr) -> tuple[bool, bool, int]:
-            return side.has(*states), not side.is_Number, length(side)
+            return side.has(*self.states), not side.is_Number, length(side)
 
         return comparison.reversed if weight(smaller) > weight(larger) else comparison
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeAlias, TypeVar
@@ -125,9 +126,19 @@ class Ratio:
     def variables(self) -> set[int]:
         return variables(self.top) | variables(self.bottom)
 
-    def substitute(self, images: Mapping[int, Ratio]) -> Ratio:
-        """Replace variables, one after another. `ZeroDivisionError` at a pole."""
+    def substitute(self, images: Mapping[int, Ratio], limit: float = math.inf) -> Ratio:
+        """Replace variables, one after another. `ZeroDivisionError` at a pole.
+
+        `TooLarge` at once if a rough count of the terms to come passes the limit.
+        """
         result = self
+        if limit < math.inf:
+            powers = [
+                max(pair) for pair in zip(self.top.degrees(), self.bottom.degrees(), strict=True)
+            ]
+            sizes = {v: max(len(image.top), len(image.bottom)) for v, image in images.items()}
+            if len(self) * math.prod(n ** int(powers[v]) ** 0.5 for v, n in sizes.items()) > limit:
+                raise TooLarge
         for variable in sorted(images, key=lambda v: len(images[v])):
             up, down = (max(degree(p, variable), 0) for p in (result.top, result.bottom))
             if up or down:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from symmodels.algebra.compact import length
 from symmodels.algebra.evaluation import evaluate, precise, random_values, same, vanishes
 from symmodels.algebra.ring import factored
 from symmodels.algebra.roots import blocks
@@ -16,7 +17,7 @@ from symmodels.analysis.linear_solutions import Clock, solve_linear
 from symmodels.analysis.results import written_out
 from symmodels.analysis.scalar_solutions import map_candidates, ode_candidates
 from symmodels.analysis.system import System
-from symmodels.model.calculus import jacobian
+from symmodels.model.calculus import gradient, jacobian
 from symmodels.model.definition import Model
 from symmodels.model.symbol_map import SymbolMap
 
@@ -49,17 +50,40 @@ def closed_form(model: Model, system: System, totals: Sequence[sp.Expr]) -> Clos
     starts = {s: v for s, v in system.given.items() if s in system.starts.values()}
     for fixed in ({}, parameters, parameters | starts):
         here = replace(system, starts={x: s.xreplace(fixed) for x, s in system.starts.items()})
-        rates, levels = {x: f.xreplace(fixed) for x, f in rhs.items()}, [t.xreplace(fixed) for t in totals]
+        rates, levels = (
+            {x: f.xreplace(fixed) for x, f in rhs.items()},
+            [t.xreplace(fixed) for t in totals],
+        )
         is_degenerate = False
         for formulas, where in _candidates(rates, here, levels, clock):
             explicit = {x: written_out(f, where) for x, f in formulas.items()}
             if _solves(explicit, rates, here, clock):
                 if _is_defined(explicit, here, clock):
-                    return ClosedForm(SymbolMap(formulas), SymbolMap(where), SymbolMap(fixed))
+                    return _with_roots_named(formulas, where, fixed, system, clock)
                 is_degenerate = True
         if not is_degenerate:
             break
     return None
+
+
+def _with_roots_named(
+    formulas: Formulas, where: Formulas, fixed: Formulas, system: System, clock: Clock
+) -> ClosedForm:
+    """A square root or an angle that is the same at all times, and recurs, gets a name."""
+    whole, taken = sp.Tuple(*formulas.values()), {*system.taken, *(name.name for name in where)}
+    radicands = {
+        p.base for p in whole.atoms(sp.Pow) if abs(p.exp) == sp.S.Half and length(p.base) > 2
+    }
+    for part in sorted([*whole.atoms(sp.acos), *map(sp.sqrt, radicands)], key=sp.default_sort_key):
+        if whole.count(part) > 1 and not part.has(clock.time, *system.starts.values()):
+            name = naming.symbol(
+                ["theta", "phi"] if part.is_Function else ["D", "omega", "Q"], taken
+            )
+            taken.add(name.name)
+            whole, where = whole.xreplace({part: name, 1 / part: 1 / name}), {**where, name: part}
+    return ClosedForm(
+        SymbolMap(zip(formulas, whole, strict=True)), SymbolMap(where), SymbolMap(fixed)
+    )
 
 
 def _candidates(
@@ -141,7 +165,7 @@ def _solves(formulas: Formulas, rhs: Formulas, system: System, clock: Clock) -> 
                 for n in range(4)
             ]
         else:
-            gaps = [(formula.diff(t) - driven).xreplace({t: t / 10})]
+            gaps = [(gradient(formula, [t])[0] - driven).xreplace({t: t / 10})]
         if not all(vanishes(gap) for gap in (start, *gaps)):
             return False
     return True

@@ -124,7 +124,9 @@ class Description:
         }
         points = list(real_points(self.solution, self.system.numbers | starts))
         return max(
-            points[:: -1 if self.side > 0 else 1], key=lambda p: bool(min(p.values()) >= 0), default={}
+            points[:: -1 if self.side > 0 else 1],
+            key=lambda p: bool(min(p.values()) >= 0),
+            default={},
         )
 
     def _short(self, ratio: Ratio) -> sp.Expr:
@@ -154,14 +156,22 @@ class Description:
         if b == 0 and (a.is_number or a.free_symbols <= self.system.positive) and not a.has(sp.Add):
             return self.side * sp.sqrt(-c / a), -c
         discriminant = sp.Add((-b if b.could_extract_minus_sign() else b) ** 2, sp.Mul(-4, a, c))
+        if not discriminant.free_symbols - set(self._locus.ring.generators):
+            discriminant = min(
+                discriminant, self._short(self._locus.ring.ratio(discriminant)), key=length
+            )
         return sp.Mul(-b + self.side * sp.sqrt(discriminant), sp.S.Half, 1 / a), discriminant
 
     def _condition(self, alternatives: Sequence[Alternative], discriminant: sp.Expr) -> sp.Basic:
-        larger, smaller = gains_and_losses(discriminant)
+        factors = sp.Mul.make_args(discriminant)
+        deciding = (
+            f for f in factors if not (f.as_base_exp()[0] in self.system.positive or f.is_positive)
+        )
+        larger, smaller = gains_and_losses(sp.Mul(*deciding))
         real = sp.Le(smaller, larger) if larger == 0 else sp.Ge(larger, smaller)
         cases = (
             sp.And(
-                self._compactor.condition([a.case], self.system.states),
+                self._compactor.condition([a.case]),
                 real if a.needs_real else True,
             )
             for a in alternatives

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy as sp
@@ -136,6 +136,11 @@ class Feasibility:
                 )
                 if signs != {-1}:
                     alternatives.append(Alternative([*found, *kept], signs != {1}))
+        # "A, or not A and B" is "A or B".
+        alone = [a.case[0].product for a in alternatives if len(a.case) == 1 and not a.needs_real]
+        alternatives = [
+            replace(a, case=[i for i in a.case if -i.product not in alone]) for a in alternatives
+        ]
         if len(alternatives) > 2:
             return [
                 Alternative(case, self._signs_of(discriminant, a * c, [self.parameters]) != {1})

@@ -13,8 +13,9 @@ from symmodels.algebra.compact import Compactor, sign_at
 from symmodels.algebra.inequalities import Relation, Requirement
 from symmodels.algebra.polynomials import Poly, Ratio, coefficients, degree, variables
 from symmodels.algebra.positivity import Sign, evident_sign
-from symmodels.algebra.regions import Chart, Region, Substitution
-from symmodels.algebra.ring import Ring, factored, leaves, to_flint
+from symmodels.algebra.charts import Chart, Substitution
+from symmodels.algebra.regions import Region
+from symmodels.algebra.ring import Ring, factored, leaves
 from symmodels.algebra.systems import Solution, on_piece
 from symmodels.analysis import naming
 from symmodels.analysis.system import System
@@ -87,6 +88,8 @@ class Locus:
                 return node
             if node.is_Function:
                 node = node.func(factored(node.args[0]), *node.args[1:])
+            if isinstance(node, sp.log) and isinstance(node.args[0], sp.exp):
+                return node.args[0].args[0]
             if isinstance(node, sp.exp):  # exp(W(z)) = z/W(z)
                 for w in node.atoms(sp.LambertW):
                     if (k := sp.expand(node.args[0]).coeff(w)).is_Integer and k != 0:
@@ -145,8 +148,8 @@ class Locus:
                 gaps.append(g - 1)
             elif isinstance(g, sp.log) and g.free_symbols and not g.has(*self.system.states):
                 gaps += [g.args[0] - 1 - g, g - 1 + 1 / g.args[0]]
-            elif isinstance(g, sp.LambertW) and len(g.args) == 2:
-                gaps.append(-1 - g)
+            elif isinstance(g, sp.LambertW):
+                gaps.append(-1 - g if g.args[1:] else 1 + g)
         return tuple(r.top * r.bottom for r in map(self.ring.ratio, gaps))
 
     def requirement(
@@ -186,8 +189,7 @@ class Locus:
         return Region(self.ring, signs, charts[: 1 + bool(self.sums)], self.facts)
 
     def _chart(self, signs: list[Sign], steps: list[Substitution], exact: bool) -> Chart:
-        given = (self.system.given.get(g, sp.S.Zero) for g in self.ring.generators)
-        typical = [to_flint(value if value.is_Rational else 0) for value in given]
+        typical = [float(self.system.given.get(g, 0)) for g in self.ring.generators]
         return Chart(self.ring, signs, steps, exact, typical)
 
     def _is_parameter(self, v: int) -> bool:
@@ -274,6 +276,7 @@ class Locus:
             list(self._rewritings()),
             likely_sign,
             lambda p: evident_sign(p, plain_signs),
+            self.system.states,
         )
 
     def _rewritings(self) -> Iterator[Substitution]:

@@ -65,6 +65,8 @@ def _integral(f: sp.Expr, t: sp.Symbol) -> sp.Expr | None:
         return None
     real = {s: sp.Dummy(positive=True) for s in f.free_symbols}
     primitive = sp.integrate(sp.expand(f.xreplace(real)), real[t], conds="none", meijerg=False)
+    if primitive.has(sp.Integral):
+        return None
     primitive = primitive.xreplace({dummy: s for s, dummy in real.items()})
     result = primitive - primitive.xreplace({t: 0})
     try:
@@ -91,7 +93,8 @@ def _two_roots(f: sp.Expr, x: sp.Symbol, x0: sp.Expr, clock: Clock) -> sp.Expr |
     else:
         middle = compact(f.diff(x).xreplace({x: 0}) / (2 * c), clock.likely)
         spread = sp.sqrt(compact(middle**2 + f.xreplace({x: 0}) / c, clock.likely))
-        low, high = middle - spread, middle + spread
+        turned, gap = sp.tanh(c * spread * t), x0 - middle
+        return middle + spread * (gap + spread * turned) / (spread + gap * turned)
     K, start = high - low, x0 - low
     if K == 0:
         return low + start / (1 + c * start * t)
@@ -115,11 +118,22 @@ def _bernoulli(f: sp.Expr, x: sp.Symbol, x0: sp.Expr, clock: Clock) -> sp.Expr |
         return None
     if a != 0 and not (a.has(t) or b.has(t)):
         level = compact(-b / a, clock.likely)
-        return (level + (x0**q - level) * sp.exp(q * a * t)) ** (1 / q)
-    if (gained := _integral(q * b * sp.exp(-q * growth), t)) is None:
+        weight = sp.exp(q * a * t)
+        v = level + (x0**q - level) * weight
+        scaled = level * x0**-q + (1 - level * x0**-q) * weight
+    elif (gained := _integral(q * b * sp.exp(-q * growth), t)) is not None:
+        weight = sp.exp(q * growth)
+        offset = sp.Add(*(sp.powsimp(term * weight) for term in sp.Add.make_args(gained)))
+        v, scaled = x0**q * weight + offset, weight + x0**-q * offset
+    else:
         return None
-    terms = (sp.powsimp(term * sp.exp(q * growth)) for term in sp.Add.make_args(x0**q + gained))
-    return sp.Add(*terms) ** (1 / q)
+    if q.is_Integer and q < 0:  # this form keeps the sign of x0, and holds at x0 = 0
+        return x0 * scaled ** (1 / q)
+    positive = {s: sp.Dummy(positive=True) for s in (q * b).free_symbols | q.free_symbols}
+    can_run_out = p != 0 and not (
+        q.xreplace(positive).is_negative or b.xreplace(positive).is_nonnegative
+    )
+    return (sp.Max(v, 0) if can_run_out else v) ** (1 / q)
 
 
 def _gompertz(f: sp.Expr, x: sp.Symbol, x0: sp.Expr, clock: Clock) -> sp.Expr | None:

@@ -87,7 +87,9 @@ def scaling(model: Model, system: System, totals: Sequence[sp.Expr]) -> Scaling 
     leading = [p for p in usable if model.rhs[0].has(p)]  # by custom, this rate sets the time
     scales = _scales(dimensions, usable, {*where, *leading[:1]})
     removed = [p for p in parameters if scales[p] == p]
-    where = dict(naming.needed({n: e.xreplace(system.starts) for n, e in where.items()}, scales.values()))
+    where = dict(
+        naming.needed({n: e.xreplace(system.starts) for n, e in where.items()}, scales.values())
+    )
     return _scaled(model, system, scales, removed, where) if removed or where else None
 
 

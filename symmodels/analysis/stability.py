@@ -21,7 +21,8 @@ from symmodels.algebra.compact import Compactor, compact, length
 from symmodels.algebra.inequalities import Inequality, reduce
 from symmodels.algebra.polynomials import Poly, Ratio, coefficients, degree, divides
 from symmodels.algebra.positivity import evident_sign
-from symmodels.algebra.regions import Region, Substitution
+from symmodels.algebra.charts import Substitution
+from symmodels.algebra.regions import Region
 from symmodels.algebra.ring import Ring
 from symmodels.algebra.roots import blocks
 from symmodels.analysis import naming
@@ -36,6 +37,7 @@ _ALWAYS_EXACT = 4  # states
 _MAX_DEGREE = 6
 _MAX_TERMS_AS_IT_IS = 60
 _MAX_TERMS_OF_A_COEFFICIENT = 120
+_MAX_ENTRY = 20_000  # a rough count of the terms that substitution may make of one entry
 _MAX_WORK = 300_000  # a bound on the terms of a block's determinant
 _MAX_REDUCED_TERMS = 4_000
 
@@ -97,7 +99,7 @@ def _writings(locus: Locus, region: Region) -> Iterator[tuple[bool, Matrix]]:
 
     def after(matrix: Matrix, *steps: Substitution) -> Matrix:
         for step in steps:
-            matrix = [[entry.substitute(step) for entry in row] for row in matrix]
+            matrix = [[entry.substitute(step, _MAX_ENTRY) for entry in row] for row in matrix]
         return matrix
 
     def in_coordinates() -> Matrix:
@@ -154,8 +156,8 @@ class _Judge:
             return Verdict(sp.false)
         if on_boundary > neutral or len(nonzero) < len(self.quantities):
             return _MARGINAL
-        parts = [self._written(inequality) for inequality in cases[0]]
-        parts += [self._named(p, k) for p, k, value in self.determinants if value is None]
+        parts = [self._named(p, k) for p, k, value in self.determinants if value is None]
+        parts += [self._written(i) for i in sorted(cases[0], key=lambda i: -len(i.product))]
         condition = sp.And(*parts)
         used = tuple(names for names in self.letters.values() if condition.has(*names))
         return Verdict(condition, {a: self.where[a] for names in used for a in names}, used)
@@ -235,30 +237,27 @@ class _Judge:
                 self.determinants.append((p, k, value))
 
     def _written(self, inequality: Inequality) -> sp.Basic:
-        """As it is, or through the coefficients of the characteristic polynomial if that is shorter."""
+        """As it is; or, if it is long and from a polynomial of degree 3 or more, by its coefficients."""
         direct = None
         if len(inequality.product) <= _MAX_TERMS_AS_IT_IS:
-            direct = self.compactor.condition([[inequality]], self.locus.system.states)
-        if direct is not None and length(direct) <= _LONG:
-            return direct
+            direct = self.compactor.condition([[inequality]])
         for p, k, value in self.determinants:
             if value is not None and divides(inequality.factors[0], value.top):
-                try:
-                    named = self._named(p, k)
-                except TooLarge:
-                    if direct is None:
-                        raise
-                    break
-                total = sum(map(length, [named, *naming.needed(self.where, [named]).values()]))
-                is_same = self._only_this(inequality, value)
-                if is_same and (direct is None or total < 1.3 * length(direct)):
-                    return named
-        if direct is None:
-            return self.compactor.condition([[inequality]], self.locus.system.states)
-        return direct
+                limit = (
+                    _SHORT
+                    if id(p) in self.letters
+                    else _LONG
+                    if degree(p, self.s) > 2
+                    else 3 * _LONG
+                )
+                if (direct is None or length(direct) > limit) and self._stands_for(
+                    inequality, value
+                ):
+                    return self._named(p, k)
+        return self.compactor.condition([[inequality]]) if direct is None else direct
 
-    def _only_this(self, inequality: Inequality, value: Ratio) -> bool:
-        """Whether the inequality came from this quantity, so that `value > 0` implies it."""
+    def _stands_for(self, inequality: Inequality, value: Ratio) -> bool:
+        """Whether `value > 0`, which stability needs anyway, implies the inequality."""
         cases = reduce([self.locus.requirement(value)], self.regions)
         return len(cases) == 1 and any(i.product == inequality.product for i in cases[0])
 

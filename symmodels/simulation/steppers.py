@@ -97,7 +97,9 @@ class AdaptiveStepper:
         self._name = _SCIPY_NAMES.get(plan.method, plan.method.upper())
         sizes = abs(problem.y0)
         smallest = sizes[sizes > 0].min(initial=1.0)
-        self.atol = plan.atol or plan.rtol / 100 * np.where(sizes > 0, sizes, smallest).clip(1e-30, 1)
+        self.atol = plan.atol or plan.rtol / 100 * np.where(sizes > 0, sizes, smallest).clip(
+            1e-30, 1
+        )
         self._count, self._checked_at, self._stiff_signs = 0, 0.0, 0
 
     @property

@@ -36,14 +36,27 @@ def test_two_conics_meet_where_sympys_resultants_say(f, g):
     assume(f != 0 and g != 0 and sp.gcd(f, g).is_number and (f * g).has(x) and (f * g).has(y))
     solutions = solve([f, g], [x, y])
     assume(solutions.complete)
-    found = {(round(float(p[x]), 8), round(float(p[y]), 8)) for s in solutions.found for p in real_points(s, {})}
-    xs, ys = ([r.evalf(50) for r in sp.Poly(sp.resultant(f, g, other), own).real_roots()] for own, other in ((x, y), (y, x)))
-    on_both = ((u, v) for u in xs for v in ys if all(abs(h.subs({x: u, y: v})) < 1e-30 for h in (f, g)))
+    found = {
+        (round(float(p[x]), 8), round(float(p[y]), 8))
+        for s in solutions.found
+        for p in real_points(s, {})
+    }
+    xs, ys = (
+        [r.evalf(50) for r in sp.Poly(sp.resultant(f, g, other), own).real_roots()]
+        for own, other in ((x, y), (y, x))
+    )
+    on_both = (
+        (u, v) for u in xs for v in ys if all(abs(h.subs({x: u, y: v})) < 1e-30 for h in (f, g))
+    )
     assume(all(h.has(x) and h.has(y) for h in (f, g)))
     assert found == {(round(float(u), 8), round(float(v), 8)) for u, v in on_both}
 
 
-@given(polynomials(1, a, b, c, a * b, a * c, b * c), st.lists(polynomials(1, a, b, c, a * b), min_size=1, max_size=2), st.sampled_from(["positive", "nonnegative", "real"]))
+@given(
+    polynomials(1, a, b, c, a * b, a * c, b * c),
+    st.lists(polynomials(1, a, b, c, a * b), min_size=1, max_size=2),
+    st.sampled_from(["positive", "nonnegative", "real"]),
+)
 def test_a_proved_sign_has_no_counterexample(extra, facts, sign_of_a):
     ring, rng = Ring([], [a, b, c]), random.Random(0)
     assume(all(fact != 0 for fact in facts))
@@ -52,7 +65,9 @@ def test_a_proved_sign_has_no_counterexample(extra, facts, sign_of_a):
         sign = proved_sign(p, known, [sign_of_a, "positive", "positive"], ring, Allowance())
         for _ in range(300 if sign else 0):
             point = [to_flint(sp.Rational(10 ** rng.uniform(-2, 2))) for _ in range(3)]
-            point[0] *= rng.choice({"positive": [1], "nonnegative": [0, 1], "real": [-1, 0, 1]}[sign_of_a])
+            point[0] *= rng.choice(
+                {"positive": [1], "nonnegative": [0, 1], "real": [-1, 0, 1]}[sign_of_a]
+            )
             assert not all(fact(*point) > 0 for fact in known) or p(*point) * sign > 0
 
 

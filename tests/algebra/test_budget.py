@@ -16,7 +16,9 @@ HARD = (2**521 - 1) * (2**607 - 1)
 stuck_in_c = partial(flint.fmpz.factor, flint.fmpz(HARD))
 
 
-@pytest.fixture(params=[True, False] if budget.USE_FORK else [False], ids=lambda f: "fork" if f else "spawn")
+@pytest.fixture(
+    params=[True, False] if budget.USE_FORK else [False], ids=lambda f: "fork" if f else "spawn"
+)
 def _either_way(request, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(budget, "USE_FORK", request.param)
@@ -36,7 +38,9 @@ def test_a_stuck_task_is_stopped_and_the_rest_go_on():
 @pytest.mark.usefixtures("_either_way")
 def test_it_works_from_a_thread():
     with ThreadPoolExecutor(2) as pool:
-        results = list(pool.map(lambda task: Budget(2).each([task]), [stuck_in_c, partial(pow, 2, 10)]))
+        results = list(
+            pool.map(lambda task: Budget(2).each([task]), [stuck_in_c, partial(pow, 2, 10)])
+        )
     assert results == [[OUT_OF_TIME], [1024]]
 
 

@@ -41,8 +41,13 @@ MAPS = [
 def solution_at(found, times):
     model = found.model
     start = [1.5, 0.7, 0.2][: len(model.states)]
-    values = dict(model.values) | {model.initial_symbol(x): v for x, v in zip(model.states, start, strict=True)}
-    rows = [[float(f.xreplace(values | {model.time: sp.sympify(t)})) for f in found.solution.values()] for t in times]
+    values = dict(model.values) | {
+        model.initial_symbol(x): v for x, v in zip(model.states, start, strict=True)
+    }
+    rows = [
+        [float(f.xreplace(values | {model.time: sp.sympify(t)})) for f in found.solution.values()]
+        for t in times
+    ]
     return start, np.array(rows)
 
 
@@ -50,7 +55,9 @@ def solution_at(found, times):
 def test_an_ode_solution_matches_scipy(text):
     found, times = analysis(text), [0, 0.3, 1, 2.5]
     start, exact = solution_at(found, times)
-    numeric = solve_ivp(found.model.lambdify(), (0, 2.5), start, "DOP853", times, rtol=1e-12, atol=1e-13)
+    numeric = solve_ivp(
+        found.model.lambdify(), (0, 2.5), start, "DOP853", times, rtol=1e-12, atol=1e-13
+    )
     assert exact == pytest.approx(numeric.y.T, rel=1e-8, abs=1e-10)
 
 
@@ -69,11 +76,15 @@ def test_the_logistic_solution_holds_at_its_equilibria(start, value):
 
 
 def test_equal_starts_that_make_the_general_form_fail():
-    assert equal(analysis("x + y -> z : x*y\nx(0) = 2; y(0) = 2; z(0) = 0").solution["x"], "2/(1 + 2*t)")
+    assert equal(
+        analysis("x + y -> z : x*y\nx(0) = 2; y(0) = 2; z(0) = 0").solution["x"], "2/(1 + 2*t)"
+    )
 
 
 def test_geometric_brownian_motion():
-    assert equal(analysis("dX = mu*X*dt + sigma*X*dW").solution["X"], "X_0*exp((mu - sigma^2/2)*t + sigma*W)")
+    assert equal(
+        analysis("dX = mu*X*dt + sigma*X*dW").solution["X"], "X_0*exp((mu - sigma^2/2)*t + sigma*W)"
+    )
 
 
 def test_a_parameter_named_like_an_initial_value_is_not_taken_for_it():
@@ -81,6 +92,8 @@ def test_a_parameter_named_like_an_initial_value_is_not_taken_for_it():
     assert equal(solution, "S_0 + (S_start - S_0)*exp(-D*t)")
 
 
-@pytest.mark.parametrize("source", ["sir", "x' = t*x - t; y' = x", "x' = -x; x(0) = 1\nat t = 1: x = 2"])
+@pytest.mark.parametrize(
+    "source", ["sir", "x' = t*x - t; y' = x", "x' = -x; x(0) = 1\nat t = 1: x = 2"]
+)
 def test_no_closed_form_is_invented(source):
     assert analysis(source).solution is None

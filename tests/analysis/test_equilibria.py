@@ -42,21 +42,30 @@ def test_three_real_roots_of_a_cubic():
 
 
 def test_two_points_and_a_circle():
-    found = analysis("real: x, y, z, w\nx' = x(w + 1); y' = y(w - 1); z' = z(w - 1); w' = x^2 + y^2 + z^2 - 1")
+    found = analysis(
+        "real: x, y, z, w\nx' = x(w + 1); y' = y(w - 1); z' = z(w - 1); w' = x^2 + y^2 + z^2 - 1"
+    )
     assert found.complete
     assert sorted(tuple(p.value.values()) for p in points(found)) == [(-1, 0, 0, -1), (1, 0, 0, -1)]
     (circle,) = (e for e in found.equilibria if e.free)
     assert (circle.formula["x"], circle.formula["w"]) == (0, 1)
-    assert sp.expand(circle.formula["y"] ** 2 + circle.formula["z"] ** 2 - 1) == circle.root_of["u"].expand()
+    assert (
+        sp.expand(circle.formula["y"] ** 2 + circle.formula["z"] ** 2 - 1)
+        == circle.root_of["u"].expand()
+    )
 
 
 def test_a_sum_of_squares_is_a_point_and_not_a_family():
     found = analysis("real: x, y\nx' = x^2 + y^2; y' = 0")
-    assert [(e.free, dict(e.points[0].value)) for e in found.equilibria] == [((), {expr("x"): 0, expr("y"): 0})]
+    assert [(e.free, dict(e.points[0].value)) for e in found.equilibria] == [
+        ((), {expr("x"): 0, expr("y"): 0})
+    ]
 
 
 def test_a_family_is_cut_by_the_level_set_of_the_start():
-    found = analysis("A' = (B*C - A)/10; C' = (B - C)/10; B' = -A' - C'; A(0) = 100; B(0) = 1; C(0) = 1")
+    found = analysis(
+        "A' = (B*C - A)/10; C' = (B - C)/10; B' = -A' - C'; A(0) = 100; B(0) = 1; C(0) = 1"
+    )
     assert found.conserved == (expr("A + B + C"),)
     root = math.sqrt(103) - 1
     point = point_at(found, root**2, root, root, tolerance=1e-12)
@@ -66,7 +75,10 @@ def test_a_family_is_cut_by_the_level_set_of_the_start():
 def test_the_endemic_state_of_a_closed_population_has_a_formula():
     found = analysis("S -> I : b*S*I\nI -> S : g*I\nb = 0.01; g = 2; S(0) = 990; I(0) = 10")
     assert equal(found.r0, "b*(S_0 + I_0)/g")
-    assert [(p.value["I"], p.stability) for p in points(found)] == [(0, "unstable"), (800, "stable")]
+    assert [(p.value["I"], p.stability) for p in points(found)] == [
+        (0, "unstable"),
+        (800, "stable"),
+    ]
     assert as_json(found)["equilibria"][1]["on_level_set"] == {"S": "g/b", "I": "S_0 + I_0 - g/b"}
 
 
@@ -100,13 +112,17 @@ def test_a_fold_is_undecided_and_listed_once():
 
 
 def test_special_values_are_solved_for_again():
-    found = analysis("-> S : mu\nS -> I : b*S*I\nS -> : mu*S\nI -> : (g + mu)*I\nb = 2; g = 1; mu = 0")
+    found = analysis(
+        "-> S : mu\nS -> I : b*S*I\nS -> : mu*S\nI -> : (g + mu)*I\nb = 2; g = 1; mu = 0"
+    )
     (line,) = (e for e in found.equilibria if e.free)
     assert (line.formula["I"], line.only_at["mu"], formula(line.stable_if)) == (0, 0, "S < 1/2")
     assert any("special" in note for note in found.notes)
 
 
-@pytest.mark.parametrize(("a", "stability"), [("1 - 1e-40", "stable"), ("1", "undecided"), ("1 + 1e-40", "unstable")])
+@pytest.mark.parametrize(
+    ("a", "stability"), [("1 - 1e-40", "stable"), ("1", "undecided"), ("1 + 1e-40", "unstable")]
+)
 def test_borderline_signs_are_decided_exactly(a, stability):
     found = analysis(f"real: x, y\nx' = (a - 1)*x - y - x^3; y' = x; a = {a}")
     assert [p.stability for p in points(found)] == [stability]
@@ -128,14 +144,18 @@ def test_ricker_and_nicholson_bailey():
 def test_both_real_branches_of_lamberts_function():
     found = analysis("x' = a - x*exp(-x); a = 0.2")
     assert found.complete
-    assert sorted(p.value["x"] for p in points(found)) == pytest.approx([0.259171101819, 2.542641357774])
+    assert sorted(p.value["x"] for p in points(found)) == pytest.approx(
+        [0.259171101819, 2.542641357774]
+    )
 
 
 def test_an_equation_with_no_closed_form_is_searched_numerically():
     found = analysis("real: x\nx' = cos(x) - x")
     assert not found.complete
     assert found.equilibria[0].formula is None
-    assert [(p.value["x"], p.stability) for p in points(found)] == [(pytest.approx(0.7390851332151607), "stable")]
+    assert [(p.value["x"], p.stability) for p in points(found)] == [
+        (pytest.approx(0.7390851332151607), "stable")
+    ]
     with pytest.warns(sm.SymmodelsWarning, match="not known to be complete"):
         sm.equilibria(found.model)
 

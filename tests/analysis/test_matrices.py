@@ -14,7 +14,9 @@ from tests.support import analysis, equal
     [(2, 1, 1.4699560235), (1.8, 0.8, 1.3877814800), (2.3, 1.2, 1.5674033912), (1, 0.2, 1)],
 )
 def test_albacore_growth(alpha, beta, growth):
-    assert analysis("albacore", alpha=alpha, beta=beta).matrix.growth_rate == pytest.approx(growth, abs=1e-10)
+    assert analysis("albacore", alpha=alpha, beta=beta).matrix.growth_rate == pytest.approx(
+        growth, abs=1e-10
+    )
 
 
 def test_albacore_steady_state():
@@ -28,7 +30,9 @@ def test_albacore_steady_state():
 
 def test_leslie6():
     found = analysis("leslie6").matrix
-    assert (found.growth_rate, found.net_reproductive_rate) == pytest.approx((0.8734116701, 0.579328), abs=1e-10)
+    assert (found.growth_rate, found.net_reproductive_rate) == pytest.approx(
+        (0.8734116701, 0.579328), abs=1e-10
+    )
     expected = [0.20525842, 0.18800611, 0.17220389, 0.15772988, 0.14447242, 0.13232928]
     assert found.stable_distribution == pytest.approx(expected, abs=1e-8)
     assert found.generation_time == pytest.approx(np.log(0.579328) / np.log(0.8734116701))
@@ -68,18 +72,32 @@ def test_no_fertility():
 def test_birth_weight():
     found = analysis("birth_weight").matrix
     assert found.stationary[0] == pytest.approx(np.array([90, 114, 55]) / 259)
-    assert list(dict(found.formulas)["stationary"][0]) == [sp.Rational(k, 259) for k in (90, 114, 55)]
+    assert list(dict(found.formulas)["stationary"][0]) == [
+        sp.Rational(k, 259) for k in (90, 114, 55)
+    ]
 
 
 def test_a_chain_with_two_closed_classes():
     P = np.zeros((6, 6))
-    for i, j, p in [(1, 2, 0.5), (1, 3, 0.5), (2, 3, 0.99), (2, 6, 0.01), (3, 2, 0.8), (3, 4, 0.2), (4, 5, 1), (5, 4, 1), (6, 6, 1)]:
+    for i, j, p in [
+        (1, 2, 0.5),
+        (1, 3, 0.5),
+        (2, 3, 0.99),
+        (2, 6, 0.01),
+        (3, 2, 0.8),
+        (3, 4, 0.2),
+        (4, 5, 1),
+        (5, 4, 1),
+        (6, 6, 1),
+    ]:
         P[i - 1, j - 1] = p
     found = sm.analyze(sm.markov(P)).matrix
     assert found.stationary == ((0, 0, 0, 0.5, 0.5, 0), (0, 0, 0, 0, 0, 1))
     assert [(len(c.states), c.period) for c in found.classes if c.closed] == [(2, 2), (1, 1)]
     assert found.absorption[0] == pytest.approx((199 / 208, 9 / 208))
-    assert found.absorption_time[:3] == pytest.approx(np.linalg.solve(np.eye(3) - P[:3, :3], np.ones(3)))
+    assert found.absorption_time[:3] == pytest.approx(
+        np.linalg.solve(np.eye(3) - P[:3, :3], np.ones(3))
+    )
 
 
 def test_the_identity_has_a_law_for_each_state():
@@ -97,7 +115,9 @@ def test_two_hundred_classes():
     fertility, survival = rng.uniform(0, 0.1, 200), rng.uniform(0.9, 1, 199)
     found = sm.analyze(sm.leslie(fertility, survival)).matrix
     reaching = np.cumprod([1, *survival])
-    assert np.sum(fertility * reaching / found.growth_rate ** np.arange(1, 201)) == pytest.approx(1)  # Euler-Lotka
+    assert np.sum(fertility * reaching / found.growth_rate ** np.arange(1, 201)) == pytest.approx(
+        1
+    )  # Euler-Lotka
     assert found.net_reproductive_rate == pytest.approx(fertility @ reaching)
 
 
@@ -109,7 +129,15 @@ def test_results_that_others_have_printed(corpus):
         with (corpus / f"matrices/{row['matrix']}.csv").open() as file:
             A = [[float(cell) for cell in line[1:]] for line in list(csv.reader(file))[1:]]
         x = sp.symbols(f"x:{len(A)}")
-        found = sm.analyze(sm.difference({xi: np.dot(a, x) for xi, a in zip(x, A, strict=True)})).matrix
-        ours = {"lambda": [found.growth_rate], "stable_stage": found.stable_distribution, "reproductive_value": found.reproductive_value}
+        found = sm.analyze(
+            sm.difference({xi: np.dot(a, x) for xi, a in zip(x, A, strict=True)})
+        ).matrix
+        ours = {
+            "lambda": [found.growth_rate],
+            "stable_stage": found.stable_distribution,
+            "reproductive_value": found.reproductive_value,
+        }
         printed = row["values"].split()
-        assert ours[row["quantity"]] == pytest.approx([float(v) for v in printed], abs=0.51 * 10.0 ** -len(printed[0].split(".")[1]))
+        assert ours[row["quantity"]] == pytest.approx(
+            [float(v) for v in printed], abs=0.51 * 10.0 ** -len(printed[0].split(".")[1])
+        )

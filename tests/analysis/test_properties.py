@@ -40,7 +40,9 @@ def test_formulas_and_conditions_agree_with_the_numbers(name):
     result = as_json(found)
     assert all(entry["feasible_if"] for entry in result["equilibria"])
     if len(found.model.states) <= 4:
-        assert all(e["stable_if"] or "derivative" in " ".join(found.notes) for e in result["equilibria"])
+        assert all(
+            e["stable_if"] or "derivative" in " ".join(found.notes) for e in result["equilibria"]
+        )
     assert Oracle(found.model, result).check(seed=1, draws=12, starts=12) > 0
 
 
@@ -48,12 +50,16 @@ def test_formulas_and_conditions_agree_with_the_numbers(name):
 def test_shared_models_have_the_expected_equilibria(name):
     expected = json.loads((MODELS / "shared/expected.json").read_text())[name]
     found = analysis(f"shared/{name}")
-    feasible = sorted((p for p in points(found) if p.feasible), key=lambda p: list(p.value.values()))
+    feasible = sorted(
+        (p for p in points(found) if p.feasible), key=lambda p: list(p.value.values())
+    )
     expected.sort(key=lambda e: list(e["value"].values()))
     assert found.complete
     assert [p.stability for p in feasible] == [e["stability"] for e in expected]
     for point, entry in zip(feasible, expected, strict=True):
-        assert {x.name: v for x, v in point.value.items()} == pytest.approx(entry["value"], rel=1e-8)
+        assert {x.name: v for x, v in point.value.items()} == pytest.approx(
+            entry["value"], rel=1e-8
+        )
 
 
 def check_generated(model):
@@ -61,17 +67,32 @@ def check_generated(model):
     assert found.complete
     assert all(e.feasible_if is not None for e in found.equilibria)
     for equilibrium in found.equilibria:
-        if not equilibrium.root_of and not any(v.atoms(sp.Pow) - {p for p in v.atoms(sp.Pow) if p.exp.is_Integer} for v in equilibrium.formula.values()):
+        if not equilibrium.root_of and not any(
+            v.atoms(sp.Pow) - {p for p in v.atoms(sp.Pow) if p.exp.is_Integer}
+            for v in equilibrium.formula.values()
+        ):
             assert all(sp.cancel(f.xreplace(dict(equilibrium.formula))) == 0 for f in model.rhs)
     Oracle(model, as_json(found)).check(seed=2, draws=6, starts=8)
 
 
 @settings(max_examples=settings().max_examples // 2)
-@given(st.integers(2, 3).flatmap(lambda n: st.lists(st.lists(st.sampled_from([-1, -1, 0, 1]), min_size=n + 1, max_size=n + 1), min_size=n, max_size=n)))
+@given(
+    st.integers(2, 3).flatmap(
+        lambda n: st.lists(
+            st.lists(st.sampled_from([-1, -1, 0, 1]), min_size=n + 1, max_size=n + 1),
+            min_size=n,
+            max_size=n,
+        )
+    )
+)
 def test_random_lotka_volterra_systems(signs):
     x = sp.symbols(f"x1:{len(signs) + 1}")
     equations = {
-        x[i]: x[i] * ((row[-1] or 1) * sp.Symbol(f"r{i}") + sum(s * sp.Symbol(f"a{i}{j}") * x[j] for j, s in enumerate(row[:-1])))
+        x[i]: x[i]
+        * (
+            (row[-1] or 1) * sp.Symbol(f"r{i}")
+            + sum(s * sp.Symbol(f"a{i}{j}") * x[j] for j, s in enumerate(row[:-1]))
+        )
         for i, row in enumerate(signs)
     }
     check_generated(sm.ode(equations))
@@ -81,7 +102,12 @@ def test_random_lotka_volterra_systems(signs):
 @given(
     incidence=st.sampled_from(["b*S*I", "b*S*I/N", "b*S*I/(1 + h*I)"]),
     latent=st.booleans(),
-    extras=st.sets(st.sampled_from(["R -> S : w*R", "S -> R : v*S", "I -> : d*I", "I -> S : c*I", "R -> I : q*R"]), max_size=3),
+    extras=st.sets(
+        st.sampled_from(
+            ["R -> S : w*R", "S -> R : v*S", "I -> : d*I", "I -> S : c*I", "R -> I : q*R"]
+        ),
+        max_size=3,
+    ),
 )
 def test_random_compartment_models(incidence, latent, extras):
     states = "SEIR" if latent else "SIR"

@@ -16,12 +16,47 @@ def pair(real, imaginary):
     [
         ("tilapia", {}, (0, 0, 0), [7, -3.4, -8.3], "unstable", "saddle"),
         ("tilapia", {}, (400, 0, 0), [-7, 20.6, -8.3], "unstable", "saddle"),
-        ("tilapia", {}, (75.67226891, 73.23529412, 6.491477046), [-0.08163461, *pair(-0.14807555, 5.10678657)], "stable", "focus"),
-        ("tilapia", {"r": 24}, (253.5294118, 73.23529412, 67.23964728), [-8.65311368, *pair(1.62255684, 5.16391832)], "unstable", "saddle-focus"),
+        (
+            "tilapia",
+            {},
+            (75.67226891, 73.23529412, 6.491477046),
+            [-0.08163461, *pair(-0.14807555, 5.10678657)],
+            "stable",
+            "focus",
+        ),
+        (
+            "tilapia",
+            {"r": 24},
+            (253.5294118, 73.23529412, 67.23964728),
+            [-8.65311368, *pair(1.62255684, 5.16391832)],
+            "unstable",
+            "saddle-focus",
+        ),
         ("lotka_volterra", {}, (1000, 400), pair(0, 0.2), "undecided", "centre"),
-        ("sirs_migration", {}, (36.92307692, 58.65384615, 11.73076923), [-0.005, *pair(-0.040625, 0.04482867)], "stable", "focus"),
-        ("sirs_births", {}, (86.66666667, 4.609929078, 0.9219858156), [-0.00483117, *pair(-0.0002759, 0.00518001)], "stable", "focus"),
-        ("hare_lynx", {}, (0.4046821163, 0.4046821163 / 212), pair(0.17472778, 2.72705952), "unstable", "focus"),
+        (
+            "sirs_migration",
+            {},
+            (36.92307692, 58.65384615, 11.73076923),
+            [-0.005, *pair(-0.040625, 0.04482867)],
+            "stable",
+            "focus",
+        ),
+        (
+            "sirs_births",
+            {},
+            (86.66666667, 4.609929078, 0.9219858156),
+            [-0.00483117, *pair(-0.0002759, 0.00518001)],
+            "stable",
+            "focus",
+        ),
+        (
+            "hare_lynx",
+            {},
+            (0.4046821163, 0.4046821163 / 212),
+            pair(0.17472778, 2.72705952),
+            "unstable",
+            "focus",
+        ),
         ("crowded_predator_prey", {}, (1020000 / 1001, 380000 / 1001), None, "stable", "focus"),
         ("isle_royale", {}, (896.832193, 23.729537), None, "undecided", "centre"),
     ],
@@ -40,12 +75,17 @@ def test_hare_lynx_has_a_quartic_and_no_equilibrium_at_its_pole():
     assert sp.degree(quartic, u) == 4
     assert equal(coexistence.formula["y"] / coexistence.formula["x"], "1/q")
     (point,) = (p for p in coexistence.points if p.feasible)
-    assert spectrum(point.eigenvalues) == pytest.approx(spectrum(pair(-0.02071645, 2.71252439)), abs=1e-8)
+    assert spectrum(point.eigenvalues) == pytest.approx(
+        spectrum(pair(-0.02071645, 2.71252439)), abs=1e-8
+    )
     assert all(p.value["x"] != 0 for p in points(found))
     assert coexistence.positive_roots == (1, 3)
 
 
-@pytest.mark.parametrize(("name", "parameter", "hopf"), [("hare_lynx", "alpha", 1892.733744), ("tilapia", "r", 7.27797028)])
+@pytest.mark.parametrize(
+    ("name", "parameter", "hopf"),
+    [("hare_lynx", "alpha", 1892.733744), ("tilapia", "r", 7.27797028)],
+)
 def test_stability_changes_at_the_hopf_point(name, parameter, hopf):
     def interior(value):
         found = analysis(name, **{parameter: value})
@@ -72,7 +112,10 @@ def test_the_five_points_of_tilapia():
     assert found[0].stable_if is sp.false
     assert formula(found[1].short.stable_if) == "k*lambda < mu"
     assert found[4].feasible_if is sp.false
-    assert all(len(formula(v)) <= len(t) for v, t in zip(found[3].formula.values(), expected[3], strict=True))
+    assert all(
+        len(formula(v)) <= len(t)
+        for v, t in zip(found[3].formula.values(), expected[3], strict=True)
+    )
 
 
 def test_sirs_migration_is_endemic_and_stable_exactly_above_r0():
@@ -84,7 +127,10 @@ def test_sirs_migration_is_endemic_and_stable_exactly_above_r0():
     assert all(map(equal, endemic.formula.values(), [f"{c}/K3", Y, f"K6*{Y}/(K2 + K4)"]))
     assert equal(found.r0, f"K1*K3/(K2*{c})")
     assert found.next_generation.value == pytest.approx(16.25)
-    assert (formula(free.short.stable_if), formula(endemic.short.feasible_if)) == ("R0 < 1", "R0 > 1")
+    assert (formula(free.short.stable_if), formula(endemic.short.feasible_if)) == (
+        "R0 < 1",
+        "R0 > 1",
+    )
     assert endemic.stable_if is sp.true
     assert equal(found.balances[0].rate, "K1 - K2*N - K5*Y")
 
@@ -117,12 +163,16 @@ def test_sir():
     assert all(map(equal, found.conserved, ["S + I + R", "S + I - a/r*log(S)"]))
     epidemic, rho = found.outbreak, dict(found.outbreak.where)
     assert equal(epidemic.peak.formula.xreplace(rho), "S_0 + I_0 - a/r + a/r*log(a/(r*S_0))")
-    assert equal(epidemic.final.formula.xreplace(rho), "-a/r*lambertw(-S_0*r/a*exp(-(S_0 + I_0)*r/a))")
+    assert equal(
+        epidemic.final.formula.xreplace(rho), "-a/r*lambertw(-S_0*r/a*exp(-(S_0 + I_0)*r/a))"
+    )
 
 
 def test_sird_peak_and_final_size():
     epidemic = analysis("sird", gamma=sp.Rational(1, 3), delta=0).outbreak
-    assert (epidemic.peak.value, epidemic.final.value) == pytest.approx((0.06302411, 0.41718694), abs=1e-8)
+    assert (epidemic.peak.value, epidemic.final.value) == pytest.approx(
+        (0.06302411, 0.41718694), abs=1e-8
+    )
 
 
 def test_lotka_volterra_first_integral():
@@ -137,4 +187,6 @@ def test_campus_flu_conserves_its_total():
 def test_closed_forms():
     assert formula(analysis("logistic").solution["y"]) == "K*y_0/(y_0 + (K - y_0)*exp(-b*t))"
     N = "(X_0 + Y_0)"
-    assert equal(analysis("contagion").solution["Y"], f"{N}*Y_0*exp(K*{N}*t)/({N} - Y_0 + Y_0*exp(K*{N}*t))")
+    assert equal(
+        analysis("contagion").solution["Y"], f"{N}*Y_0*exp(K*{N}*t)/({N} - Y_0 + Y_0*exp(K*{N}*t))"
+    )

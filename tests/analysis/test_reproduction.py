@@ -15,16 +15,28 @@ SEIR = "-> S : L\nS -> E : b*S*I\nE -> I : k*E\nI -> R : g*I\nS -> : m*S\nE -> :
         ("tilapia", "I", "k*lambda/mu"),
         ("campus_flu", "I", "a*S_0/b"),
         ("shared/seirs", "E I", "beta*sigma/((sigma + mu)*(gamma + mu + alpha))"),
-        ("shared/host_vector", "E I V W", "sqrt(b*L/mu*k/((k + mu)*(g + mu))*c*A/nu*q/((q + nu)*nu))"),
+        (
+            "shared/host_vector",
+            "E I V W",
+            "sqrt(b*L/mu*k/((k + mu)*(g + mu))*c*A/nu*q/((q + nu)*nu))",
+        ),
         ("shared/reinfection", "E I", "beta*Lambda/mu*k/((mu + k)*(mu + r + d) - k*r)"),
         ("literature/virus_ctl", "y v", "beta*lambda*k/(a*d*u)"),
         ("literature/ross_macdonald", "x y", "sqrt(m*a^2*b*c/(r*mu))"),
         ("literature/cholera", "I B", "H*(bI + bW*xi/(K*delta))/(gamma + mu)"),
         ("literature/virus_beddington", "y v", "beta*lambda*k*exp(-mu*tau)/(a*c*(d + m*lambda))"),
-        ("S[n+1] = L + s*S*exp(-b*I); I[n+1] = s*S*(1 - exp(-b*I)) + q*I\nassume: s < 1, q < 1", "I", "b*s*L/((1 - s)*(1 - q))"),
+        (
+            "S[n+1] = L + s*S*exp(-b*I); I[n+1] = s*S*(1 - exp(-b*I)) + q*I\nassume: s < 1, q < 1",
+            "I",
+            "b*s*L/((1 - s)*(1 - q))",
+        ),
         ("infected: I\nI' = b*I*(1 - I/N) - g*I", "I", "b/g"),
         ("infected: I\nS' = -b*S*I; I' = I*(b*S - g)", "I", "b*S_0/g"),
-        ("N = S + I + R\nforce = b*I/N\nS' = -force*S; I' = force*S - g*I; R' = g*I", "I", "b*S_0/(g*(S_0 + I_0 + R_0))"),
+        (
+            "N = S + I + R\nforce = b*I/N\nS' = -force*S; I' = force*S - g*I; R' = g*I",
+            "I",
+            "b*S_0/(g*(S_0 + I_0 + R_0))",
+        ),
         ("force = b*I/N\nS' = -force*S; I' = force*S - g*I; R' = g*I", "I", "b*S_0/(g*N)"),
     ],
 )
@@ -43,7 +55,9 @@ def test_f_v_and_the_disease_free_state():
     assert equal(found.sensitivity["g"].formula.xreplace(where), "-g/(g + m)")
 
 
-@pytest.mark.parametrize("name", ["dengue", "sars_control", "seiqr_vaccination", "hiv_logistic", "staged_progression"])
+@pytest.mark.parametrize(
+    "name", ["dengue", "sars_control", "seiqr_vaccination", "hiv_logistic", "staged_progression"]
+)
 def test_r0_is_the_threshold_and_its_sensitivities_are_its_slopes(name):
     found = analysis(f"literature/{name}")
     model, result = found.model, found.next_generation
@@ -52,7 +66,9 @@ def test_r0_is_the_threshold_and_its_sensitivities_are_its_slopes(name):
     free = [p for p in points(found) if p.feasible and not any(p.value[x] for x in result.infected)]
     assert [p.stability for p in free] == ["unstable" if result.value > 1 else "stable"]
     for p, index in result.sensitivity.items():
-        up, down = (float(found.r0.xreplace(values | {p: values[p] * np.exp(h)})) for h in (1e-5, -1e-5))
+        up, down = (
+            float(found.r0.xreplace(values | {p: values[p] * np.exp(h)})) for h in (1e-5, -1e-5)
+        )
         assert index.value == pytest.approx(np.log(up / down) / 2e-5, abs=1e-7)
 
 
@@ -64,7 +80,9 @@ def test_strains_give_the_largest_number_and_invasion_numbers():
     assert (invasion.states[0].name, invasion.value) == ("I2", pytest.approx(two / one))
 
 
-@pytest.mark.parametrize("name", ["lotka_volterra", "competition", "shared/rosenzweig_macarthur", "logistic", "albacore"])
+@pytest.mark.parametrize(
+    "name", ["lotka_volterra", "competition", "shared/rosenzweig_macarthur", "logistic", "albacore"]
+)
 def test_a_model_with_no_infection_has_no_r0(name):
     assert analysis(name).r0 is None
 

@@ -13,7 +13,13 @@ def test_logistic_loses_both_parameters():
 
 def test_sir_becomes_its_one_parameter_form():
     found, target = analysis("sir").scaling, sm.load("sir_rescaled")
-    names = dict(zip([*found.model.states, *found.model.parameters], [*target.states, *target.parameters], strict=True))
+    names = dict(
+        zip(
+            [*found.model.states, *found.model.parameters],
+            [*target.states, *target.parameters],
+            strict=True,
+        )
+    )
     assert tuple(f.xreplace(names) for f in found.model.rhs) == target.rhs
     assert list(found.parameters.values()) == [expr("a/(r*N)")]
 
@@ -24,7 +30,9 @@ def test_hare_lynx_loses_q():
     assert found.states["y_hat"] == expr("q*y/K")
 
 
-@pytest.mark.parametrize("name", ["tilapia", "sird", "hare_lynx", "isle_royale_logistic", "campus_flu", "shared/seirs"])
+@pytest.mark.parametrize(
+    "name", ["tilapia", "sird", "hare_lynx", "isle_royale_logistic", "campus_flu", "shared/seirs"]
+)
 def test_the_scaled_model_runs_as_the_original_does(name):
     found = analysis(name)
     model, scaling = found.model, found.scaling

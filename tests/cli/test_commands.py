@@ -23,7 +23,12 @@ def test_help(cli, command):
 
 def test_help_imports_no_heavy_library():
     code = "import sys, symmodels.cli; print({'sympy', 'numpy', 'scipy', 'matplotlib', 'flint'} & set(sys.modules))"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "set()\n"
+    assert (
+        subprocess.run(
+            [sys.executable, "-c", code], capture_output=True, text=True, check=True
+        ).stdout
+        == "set()\n"
+    )
 
 
 def test_every_public_name_exists():
@@ -37,17 +42,32 @@ def test_list(cli):
 
 def test_show_gives_a_file_that_loads(cli):
     assert "# infection" in cli("show", "sir")[1]
-    assert sm.parse(cli("show", "sir", "--set", "a=1/7", "--set", "S = 9")[1]) == sm.load("sir").with_values(a=1 / 7, S=9)
+    assert sm.parse(cli("show", "sir", "--set", "a=1/7", "--set", "S = 9")[1]) == sm.load(
+        "sir"
+    ).with_values(a=1 / 7, S=9)
 
 
 def test_the_json_of_analyze(cli):
     status, out, err = cli("analyze", "tilapia", "--set", "r=24", "--json")
     found = json.loads(out)
     assert (status, err) == (0, "")
-    assert (found["format"], found["kind"], found["states"], found["complete"]) == (1, "ode", ["S", "I", "P"], True)
-    assert (found["parameters"]["r"], found["matrix"], found["solution"], found["conserved"]) == (24, None, None, [])
+    assert (found["format"], found["kind"], found["states"], found["complete"]) == (
+        1,
+        "ode",
+        ["S", "I", "P"],
+        True,
+    )
+    assert (found["parameters"]["r"], found["matrix"], found["solution"], found["conserved"]) == (
+        24,
+        None,
+        None,
+        [],
+    )
     assert found["jacobian"][1][0] == "lambda*I"
-    assert (found["r0"]["formula"], found["r0"]["value"]) == ("k*lambda/mu", pytest.approx(24 / 3.4))
+    assert (found["r0"]["formula"], found["r0"]["value"]) == (
+        "k*lambda/mu",
+        pytest.approx(24 / 3.4),
+    )
     expected = {
         "formula": {"S": "k", "I": "0", "P": "0"},
         "root_of": {},
@@ -72,7 +92,10 @@ def test_a_model_with_no_values_is_analysed_and_reported(cli):
     Path("bare.model").write_text("x' = r x (1 - x/K)")
     found = json.loads(cli("analyze", "bare.model", "--json")[1])
     assert (found["parameters"], found["complete"]) == ({"K": None, "r": None}, True)
-    assert [(e["formula"]["x"], e["stable_if"], e["points"]) for e in found["equilibria"]] == [("0", "false", []), ("K", "true", [])]
+    assert [(e["formula"]["x"], e["stable_if"], e["points"]) for e in found["equilibria"]] == [
+        ("0", "false", []),
+        ("K", "true", []),
+    ]
     assert cli("report", "bare.model")[0] == 0
     assert Path("bare-report/report.html").exists()
 
@@ -80,17 +103,27 @@ def test_a_model_with_no_values_is_analysed_and_reported(cli):
 def test_simulate_writes_csv_json_and_plots(cli):
     rows = list(csv.reader(cli("simulate", "albacore", "--round")[1].splitlines()))
     assert (rows[0], rows[-1]) == (["n", "Y", "A", "M"], ["9", "2844", "1577", "1085"])
-    assert cli("simulate", "sir", "--points", 3, "--columns", "I", "-o", "a.csv", "--plot", "a.png")[:2] == (0, "")
+    assert cli(
+        "simulate", "sir", "--points", 3, "--columns", "I", "-o", "a.csv", "--plot", "a.png"
+    )[:2] == (0, "")
     assert Path("a.csv").read_text().splitlines()[:2] == ["t,I", "0,5"]
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
-    found = json.loads(cli("simulate", "sir", "--paths", 3, "--steps", 50, "--seed", 1, "--json")[1])
-    assert (found["seed"], list(found["columns"])[:5]) == (1, ["t", "S_mean", "S_sd", "S_stderr", "S_extinct"])
+    found = json.loads(
+        cli("simulate", "sir", "--paths", 3, "--steps", 50, "--seed", 1, "--json")[1]
+    )
+    assert (found["seed"], list(found["columns"])[:5]) == (
+        1,
+        ["t", "S_mean", "S_sd", "S_stderr", "S_extinct"],
+    )
 
 
 def test_a_seed_that_was_drawn_is_told(cli):
     _, out, err = cli("simulate", "sir", "--method", "euler-maruyama", "--steps", 20)
     seed = err.split("--seed ")[1].split(".")[0]
-    assert cli("simulate", "sir", "--method", "euler-maruyama", "--steps", 20, "--seed", seed)[1] == out
+    assert (
+        cli("simulate", "sir", "--method", "euler-maruyama", "--steps", 20, "--seed", seed)[1]
+        == out
+    )
 
 
 def test_a_failed_check_or_run_exits_with_1(cli):

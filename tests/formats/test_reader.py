@@ -49,7 +49,9 @@ def test_a_hash_in_a_title_is_text_unless_it_stands_alone():
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
 def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, newline):
     path = tmp_path / "saved.model"
     path.write_bytes(CLEAN.replace("\n", newline).encode(encoding))
@@ -143,12 +145,39 @@ def test_a_name_with_a_value_is_left_alone():
     assert sm.parse("S' = -bS*beta; b = 1; bS = 2; e = 1; a = 1; ta = 1").doubts() == {}
 
 
-PIECES = [*"xyab01+-*/^()[]=,:;<>'.#\n\n ", "dx/dt", "x' = ", "->", "exp(", "if(", "min(", "dt", "dW", "dx = ", "(t)", "(0)", "[n+1]", "at t = ", "when ", "claim r0: ", "claim solution: ", "assume: ", "until: ", "real: ", " and ", "²", "not "]
+PIECES = [
+    *"xyab01+-*/^()[]=,:;<>'.#\n\n ",
+    "dx/dt",
+    "x' = ",
+    "->",
+    "exp(",
+    "if(",
+    "min(",
+    "dt",
+    "dW",
+    "dx = ",
+    "(t)",
+    "(0)",
+    "[n+1]",
+    "at t = ",
+    "when ",
+    "claim r0: ",
+    "claim solution: ",
+    "assume: ",
+    "until: ",
+    "real: ",
+    " and ",
+    "²",
+    "not ",
+]
 
 
 @pytest.mark.filterwarnings("ignore::symmodels.SymmodelsWarning")
 @settings(max_examples=20 * settings().max_examples)
-@given(st.sampled_from(["", "x' = ", "x' = a\n"]), st.lists(st.sampled_from(PIECES), max_size=9).map("".join))
+@given(
+    st.sampled_from(["", "x' = ", "x' = a\n"]),
+    st.lists(st.sampled_from(PIECES), max_size=9).map("".join),
+)
 def test_any_text_gives_a_model_or_an_error_with_a_place(start, rest):
     place = None
     try:

@@ -10,15 +10,27 @@ from tests.support import EVERY_MODEL, model
 
 x, y = sp.symbols("x y")
 NAMES = [x, y, *sp.symbols("S I E N lambda β K_1 e t n birth_rate")]
-NUMBERS = st.fractions(-50, 50, max_denominator=1000).map(sp.Rational) | st.sampled_from([sp.pi, sp.E, sp.Rational(1, 10**12)])
+NUMBERS = st.fractions(-50, 50, max_denominator=1000).map(sp.Rational) | st.sampled_from(
+    [sp.pi, sp.E, sp.Rational(1, 10**12)]
+)
 
 
 def combined(parts):
     return st.one_of(
         st.lists(parts, min_size=2, max_size=3).map(lambda a: sp.Add(*a)),
         st.lists(parts, min_size=2, max_size=3).map(lambda a: sp.Mul(*a)),
-        st.builds(sp.Pow, parts, st.sampled_from([-2, -1, 2, 3, sp.S.Half, -sp.S.Half, sp.Rational(7, 10), y, -y, y + 1])),
-        st.builds(lambda f, a: f(a * x), st.sampled_from([sp.exp, sp.log, sp.sin, sp.tanh, sp.Abs, sp.floor, sp.LambertW]), parts),
+        st.builds(
+            sp.Pow,
+            parts,
+            st.sampled_from(
+                [-2, -1, 2, 3, sp.S.Half, -sp.S.Half, sp.Rational(7, 10), y, -y, y + 1]
+            ),
+        ),
+        st.builds(
+            lambda f, a: f(a * x),
+            st.sampled_from([sp.exp, sp.log, sp.sin, sp.tanh, sp.Abs, sp.floor, sp.LambertW]),
+            parts,
+        ),
         st.builds(lambda a, b: sp.Piecewise((a, (x < 1) | (y >= x)), (b, True)), parts, parts),
         parts.map(lambda a: a * sp.Max(x, y, 1)),
     )
@@ -35,7 +47,13 @@ BUILDERS = [
 
 @pytest.mark.filterwarnings("ignore::symmodels.SymmodelsWarning")
 @settings(max_examples=4 * settings().max_examples)
-@given(st.sampled_from(BUILDERS), EXPRESSIONS, EXPRESSIONS, st.floats(-1e30, 1e30), st.text(max_size=30) | st.just(r"a # b \# c #"))
+@given(
+    st.sampled_from(BUILDERS),
+    EXPRESSIONS,
+    EXPRESSIONS,
+    st.floats(-1e30, 1e30),
+    st.text(max_size=30) | st.just(r"a # b \# c #"),
+)
 def test_a_printed_model_reads_back_equal(build, f, g, value, title):
     try:
         built = build(f, g, parameters={"e": value}, initial={x: value}, title=title)
@@ -53,4 +71,9 @@ def test_every_statement_reads_back_equal():
     original = sm.load(Path(__file__).with_name("format_1.model"))
     assert sm.parse(str(original)) == original
     assert [s.name for s in original.states] == ["S", "I", "W", "R"]
-    assert (len(original.flows), len(original.events), len(original.claims), original.until) == (3, 2, 4, 50)
+    assert (len(original.flows), len(original.events), len(original.claims), original.until) == (
+        3,
+        2,
+        4,
+        50,
+    )

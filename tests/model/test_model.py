@@ -14,7 +14,10 @@ S, I, R, beta, gamma, t = sp.symbols("S I R beta gamma t")
 
 def sir(**options):
     rhs = {S: -beta * S * I, I: beta * S * I - gamma * I, R: gamma * I}
-    given = {"parameters": {beta: 0.5, gamma: sp.Rational(1, 3)}, "initial": {S: 0.99, I: 0.01, R: 0}}
+    given = {
+        "parameters": {beta: 0.5, gamma: sp.Rational(1, 3)},
+        "initial": {S: 0.99, I: 0.01, R: 0},
+    }
     return sm.ode(rhs, **(given | options))
 
 
@@ -36,10 +39,14 @@ def test_builders_and_text_give_the_same_models():
     )
     assert sm.difference({x: k * x}, initial=[1]) == sm.parse("x[n+1] = k*x[n]; x[0] = 1")
     assert sm.sde({x: mu * x}, {x: s * x}) == sm.parse("dx = mu*x*dt + s*x*dW")
-    assert sm.sde({x: 0, y: 1}, {x: [s], y: [-s, k]}) == sm.parse("dx = s*dW1; dy = dt - s*dW1 + k*dW2")
+    assert sm.sde({x: 0, y: 1}, {x: [s], y: [-s, k]}) == sm.parse(
+        "dx = s*dW1; dy = dt - s*dW1 + k*dW2"
+    )
     assert sm.flows([(None, x, k), (2 * x, y, s * x**2)]) == sm.parse("-> x : k\n2 x -> y : s*x^2")
     assert sm.leslie([0, 2], 0.5) == sm.parse("N1[n+1] = 2*N2; N2[n+1] = 0.5*N1")
-    assert sm.markov([[1 / 3, 2 / 3], [1, 0]], states="xy") == sm.parse("x[n+1] = x/3 + y; y[n+1] = 2*x/3")
+    assert sm.markov([[1 / 3, 2 / 3], [1, 0]], states="xy") == sm.parse(
+        "x[n+1] = x/3 + y; y[n+1] = 2*x/3"
+    )
 
 
 def test_states_may_be_functions_of_time():
@@ -49,7 +56,11 @@ def test_states_may_be_functions_of_time():
 
 
 def test_symbols_that_a_file_cannot_spell_still_round_trip():
-    x, rate, odd = sp.Symbol("prey density", positive=True), sp.Symbol(r"\beta_{1}"), sp.Symbol("exp", real=True)
+    x, rate, odd = (
+        sp.Symbol("prey density", positive=True),
+        sp.Symbol(r"\beta_{1}"),
+        sp.Symbol("exp", real=True),
+    )
     built = sm.ode({x: rate * x + odd * sp.exp(-x)}, parameters={rate: 1, odd: 0}, initial={x: 1})
     assert sm.parse(str(built)) == built
     assert sm.simulate(built, 1)[x][-1] == pytest.approx(np.e)
@@ -62,14 +73,19 @@ def test_a_name_never_reaches_generated_code():
 
 def test_with_values():
     changed = sir().with_values({gamma: None}, β=0.4, S=0.5)
-    assert (dict(changed.parameters), changed.start[S]) == ({beta: sp.Rational(2, 5), gamma: None}, sp.S.Half)
+    assert (dict(changed.parameters), changed.start[S]) == (
+        {beta: sp.Rational(2, 5), gamma: None},
+        sp.S.Half,
+    )
     assert model("sird", I0=0.25).start["S"] == sp.Rational(3, 4)
     assert model("x' = -g*x; g = 1/D; D = 4", g=3).rhs == (expr("-g*x"),)
     assert model("S' = 0; I' = 0; S(0) = 9; I(0) = 10 - S(0)", S=4).start["I"] == 6
 
 
 def test_signs():
-    found = model("real: a\nassume: b < 0, c >= 0, d < 1\nx' = a + b + c + d + e + f + y; y' = 0; e = 0; f = -1; y(0) = -1")
+    found = model(
+        "real: a\nassume: b < 0, c >= 0, d < 1\nx' = a + b + c + d + e + f + y; y' = 0; e = 0; f = -1; y(0) = -1"
+    )
     assert {s.name: sign for s, sign in found.signs.items()} == {
         **dict.fromkeys("abfy", "real"),
         **dict.fromkeys("cex", "nonnegative"),
@@ -79,14 +95,24 @@ def test_signs():
 
 def test_lambdify_is_ready_for_scipy():
     decay = model("x' = -k*x; k = 2")
-    result = solve_ivp(decay.lambdify(), (0, 1), [1], "Radau", jac=decay.lambdify_jacobian(), rtol=1e-10, atol=1e-12)
+    result = solve_ivp(
+        decay.lambdify(),
+        (0, 1),
+        [1],
+        "Radau",
+        jac=decay.lambdify_jacobian(),
+        rtol=1e-10,
+        atol=1e-12,
+    )
     assert result.y[0, -1] == pytest.approx(np.exp(-2))
 
 
 def test_a_jacobian_with_constant_entries_broadcasts():
     values = sir().lambdify_jacobian()(0, np.ones((3, 7)))
     assert values.shape == (3, 3, 7)
-    assert values[:, :, 5] == pytest.approx(np.array([[-0.5, -0.5, 0], [0.5, 1 / 6, 0], [0, 1 / 3, 0]]))
+    assert values[:, :, 5] == pytest.approx(
+        np.array([[-0.5, -0.5, 0], [0.5, 1 / 6, 0], [0, 1 / 3, 0]])
+    )
 
 
 @pytest.mark.parametrize(

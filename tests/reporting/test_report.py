@@ -35,16 +35,36 @@ class Page(HTMLParser):
 
 def compiled(folder, name="report"):
     """The text of the PDF, after checking that nothing sticks out into the margin."""
-    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", f"{name}.tex"]
+    command = [
+        "pdflatex",
+        "-interaction=nonstopmode",
+        "-halt-on-error",
+        "-no-shell-escape",
+        f"{name}.tex",
+    ]
     done = subprocess.run(command, cwd=folder, capture_output=True, check=False)
     log = done.stdout.decode(errors="replace")
     assert done.returncode == 0, log[-1500:]
     assert [w for w in re.findall(r"Overfull \\hbox \(([\d.]+)pt", log) if float(w) > 10] == []
-    return subprocess.run(["pdftotext", "-raw", f"{name}.pdf", "-"], cwd=folder, capture_output=True, check=True, encoding="utf-8").stdout
+    return subprocess.run(
+        ["pdftotext", "-raw", f"{name}.pdf", "-"],
+        cwd=folder,
+        capture_output=True,
+        check=True,
+        encoding="utf-8",
+    ).stdout
 
 
 @pytest.mark.usefixtures("pdflatex")
-@pytest.mark.parametrize("name", [*CATALOG, *(f"shared/{name}" for name in SHARED), "literature/dengue", "literature/sars_control"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        *CATALOG,
+        *(f"shared/{name}" for name in SHARED),
+        "literature/dengue",
+        "literature/sars_control",
+    ],
+)
 def test_a_report_compiles_and_fits_the_page(tmp_path, name):
     written = sm.report(model(name), tmp_path)
     assert written.passed
@@ -57,7 +77,9 @@ def test_users_text_stays_text_in_the_pdf(tmp_path):
     written = sm.report(sm.parse(AWKWARD), tmp_path, pdf=True)
     assert written.pdf.read_bytes().startswith(b"%PDF")
     text = compiled(tmp_path)
-    assert r"50% & $5_a \input{x} <b> -- #1 {^~} [é ő β ≤]".replace(" ", "") in re.sub(r"\s", "", text)
+    assert r"50% & $5_a \input{x} <b> -- #1 {^~} [é ő β ≤]".replace(" ", "") in re.sub(
+        r"\s", "", text
+    )
     assert "Reproducing" in text
 
 
@@ -76,7 +98,10 @@ def test_the_html_stands_alone(tmp_path):
     assert all(address.startswith("data:") for address in page.addresses)
     assert not re.search(r"https?:|url\(|@import", written.html.read_text(encoding="utf-8"))
     assert "75.6723" in page.text
-    assert all((tmp_path / name).exists() for name in re.findall(r"figures/[\w.-]+", written.tex.read_text()))
+    assert all(
+        (tmp_path / name).exists()
+        for name in re.findall(r"figures/[\w.-]+", written.tex.read_text())
+    )
 
 
 def test_the_steady_state_of_albacore_is_shown(tmp_path):

@@ -10,7 +10,9 @@ from tests.support import expr
 
 
 def tex(value, limit=300, text="S' = 0; R' = 0"):
-    pieces = Typesetter(sm.parse(text), escape, limit).term(expr(value) if isinstance(value, str) else value)
+    pieces = Typesetter(sm.parse(text), escape, limit).term(
+        expr(value) if isinstance(value, str) else value
+    )
     return joined(pieces).tex.replace(" ", "")
 
 
@@ -35,11 +37,16 @@ def test_formulas(text, expected):
 
 
 def test_two_names_never_look_alike():
-    assert tex("K1 - K_1", text="x' = K1 + K_1; K1 = 1; K_1 = 2") == r"\mathit{K1}-\mathit{K}\_\mathit{1}"
+    assert (
+        tex("K1 - K_1", text="x' = K1 + K_1; K1 = 1; K_1 = 2")
+        == r"\mathit{K1}-\mathit{K}\_\mathit{1}"
+    )
 
 
 def test_a_broken_fraction_keeps_its_brackets():
-    assert tex("(a + b)/(c*(d + f))", limit=1) == r"\bigl(a+b\bigr)\big/\bigl(c\bigl(d+f\bigr)\bigr)"
+    assert (
+        tex("(a + b)/(c*(d + f))", limit=1) == r"\bigl(a+b\bigr)\big/\bigl(c\bigl(d+f\bigr)\bigr)"
+    )
     assert tex("exp((a + b)/(2*c))") == r"\mathrm{e}^{(a+b)/(2c)}"
 
 

@@ -21,20 +21,30 @@ def test_albacore_tables(alpha, beta, rows):
 
 
 def test_albacore_tends_to_its_steady_state():
-    assert sm.simulate(model("albacore", alpha=1, beta=0.2), 400).values[-1] == pytest.approx([72.5, 58, 72.5])
+    assert sm.simulate(model("albacore", alpha=1, beta=0.2), 400).values[-1] == pytest.approx(
+        [72.5, 58, 72.5]
+    )
 
 
-@pytest.mark.parametrize(("a", "x", "rounded"), [(0.7, 45, 32), (0.5, 5, 2), (1.1, 55, 60), (0.35, 90, 32)])
+@pytest.mark.parametrize(
+    ("a", "x", "rounded"), [(0.7, 45, 32), (0.5, 5, 2), (1.1, 55, 60), (0.35, 90, 32)]
+)
 def test_a_tie_on_paper_rounds_to_even_whatever_binary_makes_of_it(a, x, rounded):
     assert sm.simulate(model("x[n+1] = a*x", a=a, x=x), 1, round=True)["x"][1] == rounded
 
 
 def test_campus_flu_table():
     run = sm.simulate(model("campus_flu"))
-    expected = [[988.000175, 8.999825, 3], [289.27719827, 250.60438850, 460.11841323], [84.55410289, 0.03430385, 915.41159327]]
+    expected = [
+        [988.000175, 8.999825, 3],
+        [289.27719827, 250.60438850, 460.11841323],
+        [84.55410289, 0.03430385, 915.41159327],
+    ]
     assert run.values[[1, 9, 24]] == pytest.approx(np.array(expected), abs=1e-8)
     assert run["I"].argmax() == 9
-    assert sm.simulate(model("campus_flu", a=0.0014))["S"][-1] == pytest.approx(86.5539126, abs=1e-7)
+    assert sm.simulate(model("campus_flu", a=0.0014))["S"][-1] == pytest.approx(
+        86.5539126, abs=1e-7
+    )
 
 
 @pytest.mark.parametrize(
@@ -46,16 +56,22 @@ def test_campus_flu_table():
     ],
 )
 def test_tilapia_by_rk4(steps, end):
-    assert sm.simulate(model("tilapia"), method="rk4", steps=steps).values[-1] == pytest.approx(end, abs=1e-8)
+    assert sm.simulate(model("tilapia"), method="rk4", steps=steps).values[-1] == pytest.approx(
+        end, abs=1e-8
+    )
 
 
 @pytest.mark.parametrize("method", ["auto", "dop853", "rk45", "lsoda", "radau", "bdf"])
 def test_tilapia_by_adaptive_methods(method):
-    assert sm.simulate(model("tilapia"), method=method).values[-1] == pytest.approx([75.37953857, 73.28944446, 6.39565216], abs=1e-6)
+    assert sm.simulate(model("tilapia"), method=method).values[-1] == pytest.approx(
+        [75.37953857, 73.28944446, 6.39565216], abs=1e-6
+    )
 
 
 def test_chaotic_tilapia_over_a_short_time():
-    assert sm.simulate(model("tilapia", r=24), 5).values[-1] == pytest.approx([118.725855, 134.683340, 49.906341], abs=2e-6)
+    assert sm.simulate(model("tilapia", r=24), 5).values[-1] == pytest.approx(
+        [118.725855, 134.683340, 49.906341], abs=2e-6
+    )
 
 
 def test_sird():
@@ -73,7 +89,10 @@ def test_one_step_of_each_method_on_a_time_dependent_equation():
 
 def test_a_step_that_does_not_divide_the_time_still_ends_on_it():
     run = sm.simulate(model("x' = 2; x(0) = 0"), 1, dt=0.3)
-    assert (run.t.tolist(), run["x"].tolist()) == ([0, 0.3, 0.6, 0.9, 1], pytest.approx([0, 0.6, 1.2, 1.8, 2]))
+    assert (run.t.tolist(), run["x"].tolist()) == (
+        [0, 0.3, 0.6, 0.9, 1],
+        pytest.approx([0, 0.6, 1.2, 1.8, 2]),
+    )
 
 
 def test_points_between_steps_are_interpolated_accurately():
@@ -93,7 +112,9 @@ def test_repeated_pulses_narrower_than_any_grid():
 
 
 def test_several_events_in_one_step():
-    cubic = model("real: y\ny' = 3(t - 8)^2 + 12(t - 8) - 4; y(0) = -120; count = 0\nwhen y == 0: count = count + 1")
+    cubic = model(
+        "real: y\ny' = 3(t - 8)^2 + 12(t - 8) - 4; y(0) = -120; count = 0\nwhen y == 0: count = count + 1"
+    )
     run = sm.simulate(cubic, 12, columns=["count"])
     assert (run.event_times, run["count"][-1]) == (pytest.approx((2, 6, 10)), 3)
 
@@ -107,29 +128,52 @@ def test_events_change_states_and_parameters(options):
 
 
 def test_events_in_a_map():
-    run = sm.simulate(model("x[n+1] = r*x; r = 2; x[0] = 1\nat n = 2: r = 3\nwhen x > 10: x = 1"), 5)
+    run = sm.simulate(
+        model("x[n+1] = r*x; r = 2; x[0] = 1\nat n = 2: r = 3\nwhen x > 10: x = 1"), 5
+    )
     assert run["x"].tolist() == [1, 2, 4, 1, 3, 9]
 
 
 def test_a_stiff_problem_needs_no_choice_of_method():
-    robertson = model("x' = -0.04x + 1e4*y*z; y' = -x' - z'; z' = 3e7*y^2; x(0) = 1; y(0) = 0; z(0) = 0")
+    robertson = model(
+        "x' = -0.04x + 1e4*y*z; y' = -x' - z'; z' = 3e7*y^2; x(0) = 1; y(0) = 0; z(0) = 0"
+    )
     run = sm.simulate(robertson, 1e5)
-    assert (run.method, run.values[-1]) == ("lsoda", pytest.approx([0.0178659, 7.27475e-8, 0.982134], rel=1e-5))
+    assert (run.method, run.values[-1]) == (
+        "lsoda",
+        pytest.approx([0.0178659, 7.27475e-8, 0.982134], rel=1e-5),
+    )
 
 
 def test_a_fractional_power_of_an_exhausted_state():
-    run = sm.simulate(model("S' = -b*S^0.9*I^0.7; I' = -S' - b*I; R' = b*I; b = 0.001; S(0) = 99; I(0) = 1; R(0) = 0"), 1000)
+    run = sm.simulate(
+        model(
+            "S' = -b*S^0.9*I^0.7; I' = -S' - b*I; R' = b*I; b = 0.001; S(0) = 99; I(0) = 1; R(0) = 0"
+        ),
+        1000,
+    )
     assert run["S"][-1] == 0
     assert run.values.sum(axis=1) == pytest.approx(100)
 
 
-@pytest.mark.parametrize("options", [{}, {"method": "lsoda"}, {"method": "radau", "rtol": 1e-6}, {"steps": 10000}])
+@pytest.mark.parametrize(
+    "options", [{}, {"method": "lsoda"}, {"method": "radau", "rtol": 1e-6}, {"steps": 10000}]
+)
 def test_a_blow_up_is_an_error_that_names_the_time(options):
-    with pytest.raises(sm.ComputationError, match=r"blows up.* t = (1|0\.99)|t = (1|0\.99).*blows up"):
+    with pytest.raises(
+        sm.ComputationError, match=r"blows up.* t = (1|0\.99)|t = (1|0\.99).*blows up"
+    ):
         sm.simulate(model("x' = x^2; x(0) = 1"), 2, **options)
 
 
-@pytest.mark.parametrize("text", ["x' = log(x - 2); x(0) = 1", "x[n+1] = 1/(x - 1); x[0] = 2", "real: x\nx' = -sign(x); x(0) = 1"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x' = log(x - 2); x(0) = 1",
+        "x[n+1] = 1/(x - 1); x[0] = 2",
+        "real: x\nx' = -sign(x); x(0) = 1",
+    ],
+)
 def test_a_run_that_cannot_go_on_is_never_returned(text):
     with pytest.raises(sm.ComputationError, match="where x = "):
         sm.simulate(model(text), 3)

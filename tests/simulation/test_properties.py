@@ -11,10 +11,15 @@ pytestmark = pytest.mark.filterwarnings("ignore::symmodels.SymmodelsWarning")
 
 OPTIONS = [
     *({"method": m} for m in ("euler", "heun", "rk4")),
-    *({"method": m, "rtol": 1e-6} for m in ("auto", "dop853", "rk45", "rk23", "lsoda", "radau", "bdf")),
+    *(
+        {"method": m, "rtol": 1e-6}
+        for m in ("auto", "dop853", "rk45", "rk23", "lsoda", "radau", "bdf")
+    ),
     *({"method": "euler-maruyama", "boundary": b, "seed": 7} for b in ("absorb", "halve", "none")),
 ]
-every_method = pytest.mark.parametrize("options", OPTIONS, ids=lambda o: "-".join(map(str, o.values())))
+every_method = pytest.mark.parametrize(
+    "options", OPTIONS, ids=lambda o: "-".join(map(str, o.values()))
+)
 few = settings(max_examples=settings().max_examples // 2)
 rates, steps = st.floats(0.05, 2), st.floats(0.01, 0.15)
 
@@ -48,7 +53,10 @@ def test_sir_keeps_its_population(options, beta, gamma, S, I, R, dt):
 )
 def test_a_closed_network_keeps_its_total(options, links, start, dt):
     x = sp.symbols("x:5")
-    flows = [(x[i], x[j], rate * x[i] * (x[k] / 100 if catalysed else 1)) for (i, j, k, *_), rate, catalysed in links]
+    flows = [
+        (x[i], x[j], rate * x[i] * (x[k] / 100 if catalysed else 1))
+        for (i, j, k, *_), rate, catalysed in links
+    ]
     flows += [(state, state, 0) for state in x]
     found, size = totals(sm.flows(flows, initial=dict(zip(x, start, strict=True))), options, dt)
     assert found == pytest.approx(sum(start), abs=1e-11 * size)

@@ -37,7 +37,11 @@ def test_a_closed_form_is_used_where_there_is_one():
 
 @pytest.mark.parametrize(
     ("name", "weights"),
-    [("logistic", (F(1, 4),) * 4), ("sir", (F(1, 4),) * 4), ("logistic", (F(1, 6), F(1, 3), F(1, 3), F(1, 5)))],
+    [
+        ("logistic", (F(1, 4),) * 4),
+        ("sir", (F(1, 4),) * 4),
+        ("logistic", (F(1, 6), F(1, 3), F(1, 3), F(1, 5))),
+    ],
 )
 def test_a_wrong_weight_in_rk4_fails(monkeypatch, name, weights):
     monkeypatch.setitem(TABLEAUS, "rk4", dataclasses.replace(TABLEAUS["rk4"], b=weights))
@@ -82,8 +86,16 @@ Y = "(K1 - K2)*(K2 + K4)*(K2 + K5 + K6)/(K3*(K5*(K2 + K4) - (K1 - K2)*(K2 + K4 +
     [
         ("tilapia", "equilibrium: S = k, I = 0, P = 0", "passed"),
         ("tilapia", "equilibrium: S = 400, I = 0, P = 0", "failed"),
-        ("sirs_births", f"equilibrium: X = (K2 + K5 + K6)/K3, Y = {Y}, Z = K6*Y/(K2 + K4)", "passed"),
-        ("sirs_births", f"equilibrium: X = (K2 + K5 + K6)/K3, Y = -{Y}, Z = K6*Y/(K2 + K4)", "failed"),
+        (
+            "sirs_births",
+            f"equilibrium: X = (K2 + K5 + K6)/K3, Y = {Y}, Z = K6*Y/(K2 + K4)",
+            "passed",
+        ),
+        (
+            "sirs_births",
+            f"equilibrium: X = (K2 + K5 + K6)/K3, Y = -{Y}, Z = K6*Y/(K2 + K4)",
+            "failed",
+        ),
         ("logistic", "solution: y = K/(1 + (K/y_0 - 1)*exp(-b*t))", "passed"),
         ("logistic", "solution: y = K/(1 + (K/y_0 - 1)*exp(b*t))", "failed"),
         ("logistic", "solution: y = K/(1 + C*exp(-b*t))", "inconclusive"),
@@ -95,5 +107,7 @@ Y = "(K1 - K2)*(K2 + K4)*(K2 + K5 + K6)/(K3*(K5*(K2 + K4) - (K1 - K2)*(K2 + K4 +
     ],
 )
 def test_claims(name, claim, status):
-    found = sm.verify(sm.parse(f"{catalog.files()[name].read_text()}\nclaim {claim}"), method="heun", until=1)
+    found = sm.verify(
+        sm.parse(f"{catalog.files()[name].read_text()}\nclaim {claim}"), method="heun", until=1
+    )
     assert (found.checks[-1].status, found.passed) == (status, status != "failed")
