@@ -78,7 +78,8 @@ def report(
             files["report.pdf"] = compile_pdf(files)
     except ComputationError as error:
         raise ComputationError(
-            f"there is no PDF: {error}\nThe report is in {target / 'report.tex'} and {target / 'report.html'}."
+            f"there is no PDF: {error}\nThe report is in {target / 'report.tex'} and"
+            f" {target / 'report.html'}."
         ) from None
     finally:
         folder.write(target, files)
@@ -115,7 +116,8 @@ def _gather(analysis: Analysis, until: float | None) -> full_report.Contents:
         if until is None and model.until is None:
             until = suggested_until(problem)
             notes.append(
-                f"The model has no end time, so {until:g} was chosen. A line 'until: {until:g}' sets it."
+                f"The model has no end time, so {until:g} was chosen. A line 'until: {until:g}'"
+                " sets it."
             )
         run = attempt("simulation", lambda: _simulate(model, until))
     if problem or model.claims:
@@ -137,7 +139,7 @@ def _gather(analysis: Analysis, until: float | None) -> full_report.Contents:
 def _simulate(model: Model, until: float | None) -> Run:
     if model.kind == "sde":
         return simulate(model, until, paths=_PATHS, steps=_STOCHASTIC_STEPS, seed=_SEED)
-    is_short_map = model.kind == "map" and (until or model.until) < _POINTS
+    is_short_map = model.kind == "map" and float(until or model.until or 0) < _POINTS
     return simulate(model, until, points=None if is_short_map else _POINTS)
 
 

@@ -155,7 +155,7 @@ class Oracle:
                 assert (abs(known - x) <= 1e-7 * (abs(known) + 1e-3)).all(axis=1).any(), (names, x)
 
     def refined(self, x, p):
-        """None unless Newton's method stands still there: it also runs into poles and to infinity."""
+        """None unless Newton's method stands still: it also runs into poles and to infinity."""
         x = mp.matrix(list(x))
         try:
             for _ in range(3):

@@ -85,7 +85,7 @@ class Chart:
         return points[:, (np.isfinite(points) & (is_real | (points >= 0))).all(axis=0)]
 
     def annuls(self, p: Poly) -> bool:
-        """Whether p is exactly zero at a random rational point, as it is all but never by chance."""
+        """Whether p is exactly zero at a random rational point of 40 bits."""
         return self._exact_point is not None and p(*self._exact_point) == 0
 
     @cached_property

@@ -135,7 +135,7 @@ class _Search:
 def _cheaply_factored(
     p: Poly, ring: Ring, known: Sequence[Poly] = ()
 ) -> tuple[Any, list[tuple[Poly, int]]]:
-    """Fully if it is small; otherwise into a monomial, what it shares with `known`, and the rest."""
+    """Fully if it is small; else into a monomial, factors from `known`, and the rest."""
     if len(p) <= _MAX_TERMS_TO_FACTOR:
         return ring.factor(p)
     factors = list(ring.factor(p.term_content())[1])

@@ -62,7 +62,7 @@ class Eigenvalue:
 
 
 def eigenvalues(matrix: Sequence[Sequence[sp.Expr]], discrete: bool) -> list[Eigenvalue]:
-    """The spectrum, least stable first. The boundary is Re = 0, or if `discrete` the unit circle."""
+    """The spectrum, least stable first. The boundary is Re = 0, or |z| = 1 if `discrete`."""
     result = []
     for block in blocks(len(matrix), [[entry != 0 for entry in row] for row in matrix]):
         entries = [[matrix[i][j] for j in block] for i in block]

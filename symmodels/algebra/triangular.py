@@ -266,7 +266,18 @@ def _shortest(value: Ratio, known: list[Ratio], polynomial: Poly, root: int) -> 
     top, up = pseudo_remainder(value.top, polynomial, root)
     bottom, down = pseudo_remainder(value.bottom, polynomial, root)
     lead = Ratio.of(coefficients(polynomial, root)[-1])
-    return min(value, Ratio.of(top, bottom) * lead ** (down - up), key=len)
+    options = [value, Ratio.of(top, bottom) * lead ** (down - up)]
+    if degree(polynomial, root) == 2 and degree(bottom, root) == 1:
+        # The two roots add up to -b/a, so the conjugate clears the root from the denominator.
+        _, b, a = coefficients(polynomial, root)
+        conjugate = cleared(bottom, root, -b - a * bottom.context().gen(root), a)
+        (top, i), (bottom, j) = (
+            pseudo_remainder(p * conjugate, polynomial, root) for p in (top, bottom)
+        )
+        options.append(Ratio.of(top, bottom) * lead ** (down - up + j - i))
+    # A new difference in the denominator would be a pole that the solution does not have.
+    safe = (r for r in options if r.bottom == value.bottom or min(r.bottom.coeffs()) > 0)
+    return min(safe, key=len)
 
 
 def _changes_sign(p: Poly) -> bool:

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symmodels.algebra.compact import length
 from symmodels.algebra.evaluation import evaluate, precise, random_values, same, vanishes
 from symmodels.algebra.ring import factored
 from symmodels.algebra.roots import blocks
+from symmodels.algebra.written import length
 from symmodels.analysis import naming
 from symmodels.analysis.linear_solutions import Clock, solve_linear
 from symmodels.analysis.results import written_out

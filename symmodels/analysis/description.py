@@ -10,20 +10,25 @@ from functools import cached_property
 import sympy as sp
 
 from symmodels.algebra.budget import TooLarge
-from symmodels.algebra.compact import Compactor, compact, gains_and_losses, length, sign_at
+from symmodels.algebra.compact import Compactor, compact, sign_at
 from symmodels.algebra.polynomials import Poly, Ratio, coefficients
 from symmodels.algebra.positivity import evident_sign
+from symmodels.algebra.regions import Region
 from symmodels.algebra.systems import Solution, solve
+from symmodels.algebra.written import gains_and_losses, length
 from symmodels.analysis import naming
+from symmodels.analysis.criteria import Verdict
 from symmodels.analysis.feasibility import Alternative, Feasibility
 from symmodels.analysis.locus import Locus, Threshold
 from symmodels.analysis.points import real_points
 from symmodels.analysis.results import Formulas
-from symmodels.analysis.stability import Verdict, stability
+from symmodels.analysis.stability import stability
+from symmodels.analysis.style import compactor_for
 from symmodels.analysis.system import System
 from symmodels.model.symbol_map import SymbolMap
 
 _INLINE_POLYNOMIAL = 12  # symbols; a longer one gets named coefficients
+_PRICE_OF_A_ROOT = 50  # symbols; a condition on the parameters says more than x > 0
 _WORTH_A_NAME = 12  # symbols in a sum that is written more than once
 
 
@@ -80,12 +85,16 @@ class Description:
                 root_of = {locus.u: sp.Add(*(ck * locus.u**k for k, ck in enumerate(c)))}
                 formula = {x: v.xreplace({locus.root: locus.u}) for x, v in formula.items()}
         forms = [self._condition(form, discriminant) for form in self._feasibility.forms]
+        feasible_if = min(
+            forms,
+            key=lambda c: length(c) + _PRICE_OF_A_ROOT * bool(self.side and c.has(locus.root)),
+        )
         on_level_set = self._on_level_set(where)
         result = Formulas(
             SymbolMap(formula),
             SymbolMap(root_of),
             SymbolMap(where),
-            min(forms, key=length),
+            feasible_if,
             None,
             on_level_set,
         )
@@ -93,7 +102,9 @@ class Description:
 
     def verdict(self) -> Verdict:
         neutral = max(len(self.solution.free), len(self.setting.totals))
-        verdict = stability(self._locus, self._feasibility.regions(), self._compactor, neutral)
+        verdict = stability(
+            self._locus, self._regions, self._compactor, neutral, bool(self._feasibility.forms[0])
+        )
         if verdict.condition is None:
             return verdict
         return replace(verdict, condition=self._with_roots_taken(verdict.condition))
@@ -114,8 +125,12 @@ class Description:
         return Feasibility(self._locus, self.side, self.setting.merging)
 
     @cached_property
+    def _regions(self) -> list[Region]:
+        return self._feasibility.regions()
+
+    @cached_property
     def _compactor(self) -> Compactor:
-        return self._locus.compactor(self._feasibility.regions(), self._typical_point())
+        return compactor_for(self._locus, self._regions, self._typical_point())
 
     def _typical_point(self) -> dict[sp.Symbol, sp.Expr]:
         """The equilibrium at the given values, by which differences are turned to be positive."""
@@ -141,7 +156,8 @@ class Description:
             self._locus.polynomial, self._locus.ring.index[self._locus.root]
         )
         exprs = [self._short(Ratio.of(p)) for p in polys]
-        if sum(length(e) for e in exprs if not e.is_number) <= _INLINE_POLYNOMIAL:
+        is_pure = self.side and exprs[1] == 0
+        if is_pure or sum(length(e) for e in exprs if not e.is_number) <= _INLINE_POLYNOMIAL:
             return exprs
         letter = naming.stem("cpdf", self.system.taken)
         for k in reversed(range(len(exprs))):
@@ -153,8 +169,13 @@ class Description:
     def _radical(self, coefficients: list[sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
         """This root of the quadratic, and what stands under its square root."""
         c, b, a = coefficients
-        if b == 0 and (a.is_number or a.free_symbols <= self.system.positive) and not a.has(sp.Add):
-            return self.side * sp.sqrt(-c / a), -c
+        if b == 0:
+            square = self._short(self._locus.ring.ratio(-c / a))
+            powers = [f for f in sp.Mul.make_args(square) if f.is_Pow and f.exp.is_even]
+            outside = sp.Mul(
+                *(f.base ** (f.exp / 2) for f in powers if f.base in self.system.positive)
+            )
+            return self.side * outside * sp.sqrt(square / outside**2), square
         discriminant = sp.Add((-b if b.could_extract_minus_sign() else b) ** 2, sp.Mul(-4, a, c))
         if not discriminant.free_symbols - set(self._locus.ring.generators):
             discriminant = min(
@@ -253,7 +274,7 @@ def _swapped(condition: sp.Basic | None, swap: dict[sp.Expr, sp.Symbol]) -> sp.B
 
 
 def _expressions(formulas: Formulas) -> list[sp.Basic]:
-    tables = (formulas.formula or {}, formulas.root_of, formulas.on_level_set or {})
+    tables = filter(None, (formulas.formula, formulas.root_of, formulas.on_level_set))
     conditions = (c for c in (formulas.feasible_if, formulas.stable_if) if c is not None)
     return [
         *(expr for table in tables for expr in table.values()),

@@ -10,9 +10,10 @@ from typing import Any
 import sympy as sp
 
 from symmodels.algebra.budget import Budget, Unfinished
-from symmodels.algebra.compact import length
 from symmodels.algebra.evaluation import evaluate, holds
 from symmodels.algebra.systems import Solution
+from symmodels.algebra.written import length
+from symmodels.analysis.criteria import Verdict
 from symmodels.analysis.description import Description, Setting, bare_formulas, finished, sides
 from symmodels.analysis.points import (
     AtValues,
@@ -27,7 +28,6 @@ from symmodels.analysis.points import (
 from symmodels.analysis.reproduction import Reproduction, invasions
 from symmodels.analysis.results import Equilibrium, Formulas, Point, written_out
 from symmodels.analysis.solving import Solved
-from symmodels.analysis.stability import Verdict
 from symmodels.analysis.system import System
 from symmodels.formats.formulas import formula as text
 from symmodels.model.symbol_map import SymbolMap
@@ -58,7 +58,7 @@ class _Entry:
 def points_at_values(
     system: System, totals: Sequence[sp.Expr], budget: Budget
 ) -> tuple[AtValues, list[str]]:
-    """The exact solution at the given values, filled up by a numerical search where it falls short."""
+    """The exact solution at the given values, and a numerical search if it falls short."""
     if not system.has_values:
         return AtValues(), []
     exact = budget.run(locate, system, share=0.3)
@@ -71,7 +71,8 @@ def points_at_values(
     found = Budget(SEARCH_SECONDS).run(search, system, totals, share=1)
     if isinstance(found, Unfinished):
         return exact, [
-            f"Equilibria may be missing, because {reason}. A numerical search stopped too, because {found.reason}."
+            f"Equilibria may be missing, because {reason}. A numerical search stopped too, because"
+            f" {found.reason}."
         ]
     known = [position for located in exact.located for position, _ in located.points]
     families = [
@@ -87,7 +88,10 @@ def points_at_values(
         return not any(_is_close(position, other) for other in (*known, *members))
 
     new = [located for located in found if is_new(located.points[0][0])]
-    note = f"Equilibria may be missing: because {reason}, they were sought by Newton's method from {STARTS} starts."
+    note = (
+        f"Equilibria may be missing: because {reason}, they were sought by Newton's method from"
+        f" {STARTS} starts."
+    )
     return replace(exact, located=[*exact.located, *new]), [note]
 
 
@@ -115,7 +119,8 @@ def assemble(
         if solved.system.fixed:
             values = ", ".join(f"{s} = {text(v)}" for s, v in solved.system.fixed.items())
             notes.append(
-                f"The formulas hold for {values}: with these exponents left open there is no closed form."
+                f"The formulas hold for {values}: with these exponents left open there is no closed"
+                " form."
             )
     if not generic_complete:
         reason = (
@@ -135,7 +140,8 @@ def assemble(
     entries += _special(system, special, at_values.totals, budget) if special else []
     if special and generic_complete:
         notes.append(
-            "The given values are special: they have equilibria that the general formulas miss, found by solving again at those values."
+            "The given values are special: they have equilibria that the general formulas miss,"
+            " found by solving again at those values."
         )
     for located in unmatched:
         if not any(located is other for other in special):
@@ -161,7 +167,7 @@ def _described(
     jobs = [Description(setting, s, side) for s in solutions for side in sides(s)]
     tasks: list[Any] = [job.formulas for job in jobs]
     tasks += [partial(invasions, system, job.solution) for job in jobs]
-    results = budget.each([*tasks, *(job.verdict for job in jobs)], share=0.4)
+    results: list[Any] = budget.each([*tasks, *(job.verdict for job in jobs)], share=0.4)
     entries: list[_Entry] = []
     for i, job in enumerate(jobs):
         described, invading, verdict = results[i :: len(jobs)]
@@ -235,7 +241,8 @@ def _matched(entries: list[_Entry], located: list[Located], system: System) -> I
                 left.append((position, point))
             for other in owners[1:]:
                 other.notes.append(
-                    "At the given values equilibrium {} meets an earlier one, under which the point is listed."
+                    "At the given values equilibrium {} meets an earlier one, under which the point"
+                    " is listed."
                 )
         if left:
             yield replace(item, points=left)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +16,12 @@ from symmodels.algebra.positivity import Sign
 from symmodels.algebra.regions import Region
 from symmodels.analysis.locus import Locus
 
+# Requirements on the parameters, and whether they alone make the root real.
+Way = tuple[list[Requirement], bool]
+
+_MAX_WAYS = 12
+_MAX_TERMS = 150
+
 
 @dataclass(frozen=True)
 class Alternative:
@@ -25,7 +32,7 @@ class Alternative:
 
 
 class Feasibility:
-    """For one root of a quadratic, `side` is the sign of p'(u) there; otherwise it is 0.
+    """For one root of a quadratic, `side` is the sign before its square root; otherwise 0.
 
     A state in `merging` is zero at another equilibrium. Where it reaches zero the two meet, so
     the condition on it is strict: R0 > 1, not R0 ≥ 1.
@@ -45,7 +52,17 @@ class Feasibility:
     def _root_facts(self) -> list[Poly]:
         if not self.side:
             return []
-        return [self.locus.polynomial.derivative(self._root_index) * self.side]  # type: ignore[union-attr]
+        if self._quadratic[1].is_zero():
+            return [self.locus.ring.context.gen(self._root_index) * self.side]
+        return [self._polynomial.derivative(self._root_index) * self.side]
+
+    @property
+    def _polynomial(self) -> Poly:
+        return self.locus.polynomial
+
+    @property
+    def _quadratic(self) -> list[Poly]:
+        return coefficients(self._polynomial, self._root_index)
 
     @property
     def _root_index(self) -> int:
@@ -86,8 +103,9 @@ class Feasibility:
             root = [Inequality((self.locus.ring.context.gen(self._root_index),))]
         if not self.side:
             return [[Alternative([*root, *case]) for case in cases] for cases in forms]
+        ways = (self._in_parameters, self._with_the_root)
         return [
-            [a for case in cases for a in self._in_parameters([*root, *case])] for cases in forms
+            [a for case in cases for a in way([*root, *case])] for way in ways for cases in forms
         ]
 
     def regions(self) -> list[Region]:
@@ -119,39 +137,43 @@ class Feasibility:
 
     def _in_parameters(self, case: Case) -> list[Alternative]:
         """The case with its conditions on the root turned into conditions on the parameters."""
-        u = self._root_index
-        c, b, a = coefficients(self.locus.polynomial, u)
-        discriminant = b * b - 4 * a * c
-        kept = [i for i in case if degree(i.product, u) > 0 and self._ways(i) is None]
-        choices = [self._ways(i) or [] for i in case if i not in kept]
+        ways = [self._ways(inequality) for inequality in case]
+        if math.prod(len(options or [None]) for options in ways) <= _MAX_WAYS:
+            kept = [i for i, options in zip(case, ways, strict=True) if options is None]
+            alternatives = self._combined([w for w in ways if w is not None], kept)
+            if len(alternatives) <= 2:
+                return alternatives
+        return self._with_the_root(case)
+
+    def _with_the_root(self, case: Case) -> list[Alternative]:
+        on_root = [i for i in case if degree(i.product, self._root_index) > 0]
+        return self._combined([self._ways(i) or [] for i in case if i not in on_root], on_root)
+
+    def _combined(self, choices: list[list[Way]], kept: Case) -> list[Alternative]:
+        c, b, a = self._quadratic
+        # Under a plain square root the condition for a real root is a ratio like any other.
+        real = [Requirement(Ratio.of(-c, a), ">=")] if b.is_zero() else []
         alternatives = []
         for chosen in itertools.product(*choices):
-            requirements = [r for rs, _ in chosen for r in rs]
-            for found in reduce(requirements, [self.parameters]):
-                regions = within([self.parameters], found)
-                signs = (
-                    {1}
-                    if any(real for _, real in chosen)
-                    else self._signs_of(discriminant, a * c, regions)
-                )
+            for found in reduce([*real, *(r for rs, _ in chosen for r in rs)], [self.parameters]):
+                signs: set[int | None] = {1}
+                if not real and not any(is_real for _, is_real in chosen):
+                    signs = self._signs_of(
+                        b * b - 4 * a * c, a * c, within([self.parameters], found)
+                    )
                 if signs != {-1}:
                     alternatives.append(Alternative([*found, *kept], signs != {1}))
         # "A, or not A and B" is "A or B".
         alone = [a.case[0].product for a in alternatives if len(a.case) == 1 and not a.needs_real]
-        alternatives = [
+        return [
             replace(a, case=[i for i in a.case if -i.product not in alone]) for a in alternatives
         ]
-        if len(alternatives) > 2:
-            return [
-                Alternative(case, self._signs_of(discriminant, a * c, [self.parameters]) != {1})
-            ]
-        return alternatives
 
     @staticmethod
     def _signs_of(discriminant: Poly, ends: Poly, regions: list[Region]) -> set[int | None]:
         return {1 if r.sign(ends, False) == -1 else r.sign(discriminant, False) for r in regions}
 
-    def _ways(self, inequality: Inequality) -> list[tuple[list[Requirement], bool]] | None:
+    def _ways(self, inequality: Inequality) -> list[Way] | None:
         """Each way for g(u) > 0, and whether it makes the root real; None unless g is linear.
 
         v = g(u) is a root of a quadratic a v² + b v + c, taken with a > 0. The larger root is
@@ -165,13 +187,24 @@ class Feasibility:
         offset, slope = coefficients(g, u)
         shifted = cleared(self.locus.polynomial, u, self.locus.ring.context.gen(u) - offset, slope)
         c, b, a = coefficients(shifted, u)
-        rising, opening = self.parameters.sign(slope), self.parameters.sign(a)
-        if not rising or not opening:
+        if len(shifted) > _MAX_TERMS:
             return None
-        return list(_positive_root(b * opening, c * opening, self.side * rising * opening > 0))
+        ways = []
+        for (rising, if_rising), (opening, if_opening) in itertools.product(
+            self._either(slope), self._either(a)
+        ):
+            larger = self.side * rising * (1 if self._quadratic[1].is_zero() else opening) > 0
+            for requirements, is_real in _positive_root(b * opening, c * opening, larger):
+                ways.append(([*if_rising, *if_opening, *requirements], is_real))
+        return [way for way in ways if reduce(way[0], [self.parameters])]
+
+    def _either(self, p: Poly) -> list[tuple[int, list[Requirement]]]:
+        """Each sign that p can have, with what that requires."""
+        known = self.parameters.sign(p)
+        return [(known, [])] if known else [(s, [Requirement(Ratio.of(p * s))]) for s in (1, -1)]
 
 
-def _positive_root(b: Poly, c: Poly, larger: bool) -> Iterator[tuple[list[Requirement], bool]]:
+def _positive_root(b: Poly, c: Poly, larger: bool) -> Iterator[Way]:
     if larger:
         yield [Requirement(Ratio.of(-c))], True
     yield [Requirement(Ratio.of(-b)), Requirement(Ratio.of(c), ">=" if larger else ">")], False

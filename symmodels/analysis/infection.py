@@ -14,9 +14,9 @@ from functools import cached_property
 
 import sympy as sp
 
-from symmodels.algebra.compact import has_minus_sign
 from symmodels.algebra.evaluation import evaluate, random_values
 from symmodels.algebra.ring import is_zero
+from symmodels.algebra.written import has_minus_sign
 from symmodels.analysis.system import System
 from symmodels.analysis.terms import Term, collected, terms
 from symmodels.model.calculus import gradient
@@ -82,7 +82,7 @@ class Structure:
         return [Candidate(s, frozenset(found[s])) for s in largest]
 
     def _transfers(self) -> Iterator[tuple[sp.Symbol, sp.Symbol]]:
-        """(donor, recipient) for each nonlinear term that moves individuals, as predation does not."""
+        """(donor, recipient) for each nonlinear term that moves individuals one for one."""
         for part, row in self._coefficients.items():
             direction = -1 if part.has(sp.exp) and self._falls(part) else 1  # S·(1 - exp(-βI))
             gains = {x: c for x, c in row.items() if self._sign(c) * direction > 0}

@@ -9,11 +9,10 @@ from functools import cached_property
 import sympy as sp
 
 from symmodels.algebra.budget import TooLarge
-from symmodels.algebra.compact import Compactor, sign_at
+from symmodels.algebra.charts import Chart, Substitution
 from symmodels.algebra.inequalities import Relation, Requirement
 from symmodels.algebra.polynomials import Poly, Ratio, coefficients, degree, variables
 from symmodels.algebra.positivity import Sign, evident_sign
-from symmodels.algebra.charts import Chart, Substitution
 from symmodels.algebra.regions import Region
 from symmodels.algebra.ring import Ring, factored, leaves
 from symmodels.algebra.systems import Solution, on_piece
@@ -240,65 +239,3 @@ class Locus:
                         elsewhere = sum(degree(p, v) > 0 for p in equations)
                         is_parameter = self._is_parameter(v)
                         yield len(factors[0]), is_parameter, elsewhere, i, v, Ratio.of(-rest, lead)
-
-    # Writing
-
-    def compactor(self, regions: Sequence[Region], point: dict[sp.Symbol, sp.Expr]) -> Compactor:
-        """Turns each difference to be positive on the regions, or else at the given values."""
-        ring, at_values = self.ring, sign_at(self.ring, {**self.system.numbers, **point})
-        plain_signs = self.signs({})
-
-        def likely_sign(p: Poly) -> int | None:
-            for region in regions if len(regions) == 1 else ():
-                if p in region.facts or -p in region.facts:
-                    return 1 if p in region.facts else -1
-            if (
-                variables(p) & {ring.index[t.symbol**t.power] for t in self.thresholds}
-                and len(p) == 2
-            ):
-                return 1 if p.leading_coefficient() > 0 else -1
-            return at_values(p)
-
-        written = {a for g in self.increments for a in g.atoms(sp.Add) if a.free_symbols}
-        written = {
-            a
-            for a in written | set(self.system.loss_rates.values())
-            if not a.has(*self.system.states)
-        }
-        sums = [(image.top, ring.generators[k]) for k, image in self.sums.items()]
-        for expr in sorted(written, key=sp.default_sort_key):
-            if set(leaves(expr)) <= ring.index.keys() and (r := ring.ratio(expr)).bottom.is_one():
-                sums.append((r.top, expr))
-        monic = [(p, e) if p.leading_coefficient() > 0 else (-p, -e) for p, e in sums if len(p) > 1]
-        return Compactor(
-            ring,
-            monic,
-            list(self._rewritings()),
-            likely_sign,
-            lambda p: evident_sign(p, plain_signs),
-            self.system.states,
-        )
-
-    def _rewritings(self) -> Iterator[Substitution]:
-        """For each threshold, one of its parameters in terms of it: beta = R0*gamma/N."""
-        for threshold in self.thresholds:
-            ratio = self.ring.ratio(threshold.definition)
-            name = self.ring.variable(threshold.symbol**threshold.power)
-            equation = ratio.top - name * ratio.bottom
-            linear = [
-                v
-                for v in variables(ratio.top) - variables(ratio.bottom)
-                if degree(equation, v) == 1
-            ]
-            spread = {
-                v: sum(
-                    degree(i.top, v) > 0 or degree(i.bottom, v) > 0 for i in self.images.values()
-                )
-                for v in linear
-            }
-            by_size = sorted(
-                linear, key=lambda v: (len(coefficients(equation, v)[0]), spread[v], v)
-            )
-            for v in by_size[:3]:
-                rest, lead = coefficients(equation, v)
-                yield {v: Ratio.of(-rest, lead)}

@@ -61,7 +61,7 @@ def numeric_matrix(entries: Entries, size: int, values: dict[sp.Symbol, sp.Expr]
 
 
 def period(pattern: Any, block: Sequence[int]) -> int:
-    """The greatest common divisor of the cycle lengths in an irreducible block; 0 if it has none."""
+    """The gcd of the cycle lengths in an irreducible block; 0 if it has none."""
     within = pattern[np.ix_(block, block)]
     level = np.full(len(block), -1)
     level[0], depth = 0, 0
@@ -102,16 +102,19 @@ def structure(entries: Entries, size: int, A: Array | None) -> tuple[MatrixAnaly
     )
     if growth == 0:
         return result, [
-            "The growth rate is 0: every state is empty after a few steps, so there is no stable distribution."
+            "The growth rate is 0: every state is empty after a few steps, so there is no stable"
+            " distribution."
         ]
     if (A < 0).any():
         return replace(result, period=1), [
-            "The matrix has negative entries, so it has no stable distribution or reproductive value."
+            "The matrix has negative entries, so it has no stable distribution or reproductive"
+            " value."
         ]
     notes = []
     if result.period > 1:
         notes.append(
-            f"The matrix has period {result.period}, so the distribution cycles and does not converge to the stable one."
+            f"The matrix has period {result.period}, so the distribution cycles and does not"
+            " converge to the stable one."
         )
     if size > 1 and (second := abs(spectrum[1])) > 0:
         result = replace(
@@ -119,7 +122,8 @@ def structure(entries: Entries, size: int, A: Array | None) -> tuple[MatrixAnaly
         )
     if len(leading) > 1:
         notes.append(
-            "Several parts of the matrix grow at the same rate, so the long-run distribution depends on the start."
+            "Several parts of the matrix grow at the same rate, so the long-run distribution"
+            " depends on the start."
         )
         return result, notes
     return _with_eigenvectors(result, A, parts, leading[0]), notes

@@ -8,9 +8,10 @@ from dataclasses import replace
 import sympy as sp
 
 from symmodels.algebra import hurwitz
-from symmodels.algebra.compact import compact, length
+from symmodels.algebra.compact import compact
 from symmodels.algebra.polynomials import Ratio, coefficients
 from symmodels.algebra.ring import Ring, factored
+from symmodels.algebra.written import length
 from symmodels.analysis import naming
 from symmodels.analysis.results import MatrixAnalysis
 from symmodels.analysis.system import System

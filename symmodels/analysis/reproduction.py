@@ -13,17 +13,19 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from symmodels.algebra import hurwitz
-from symmodels.algebra.compact import compact, length
+from symmodels.algebra.compact import compact
 from symmodels.algebra.evaluation import evaluate, holds, random_values
 from symmodels.algebra.polynomials import Ratio, coefficients, degree
 from symmodels.algebra.ring import Ring, factored, is_zero
 from symmodels.algebra.roots import blocks, eigenvalues
 from symmodels.algebra.systems import Solution, on_piece, solve
+from symmodels.algebra.written import length
 from symmodels.analysis import naming
 from symmodels.analysis.description import sides
 from symmodels.analysis.infection import Structure
 from symmodels.analysis.locus import Threshold
 from symmodels.analysis.results import Invasion, NextGeneration, Quantity, written_out
+from symmodels.analysis.style import short
 from symmodels.analysis.system import System
 from symmodels.model.calculus import jacobian
 from symmodels.model.symbol_map import SymbolMap
@@ -58,7 +60,10 @@ def infected_states(
         options = " or ".join(f"({names})" for names in listed)
         return (
             (),
-            f"R0 is not given, because {options} could each be the infection. {_ASK.format(listed[0])}",
+            (
+                f"R0 is not given, because {options} could each be the infection."
+                f" {_ASK.format(listed[0])}"
+            ),
         )
     # Several infections of the same hosts are strains, and R0 is the largest of their numbers.
     return tuple(x for x in system.states if any(x in c.infected for c in candidates)), ""
@@ -89,17 +94,16 @@ def _reproduction(
     likely = system.numbers | {
         n: v for n, e in where.items() if (v := evaluate(e, system.numbers)) is not None
     }
-    F, V = (m.xreplace(state).applyfunc(lambda e: _defined(e, likely)) for m in (F, V))
+    F, V = (m.xreplace(state).applyfunc(lambda e: _defined(e, system, likely)) for m in (F, V))
     radii = _spectral_radii(F, V)
     own_names = system.taken - {start.name for start in system.starts.values()}
     symbol = naming.symbol(["R0", "R_basic"], own_names)
     formula, thresholds, definitions = None, [], {}
     if radii is not None:
-        roots = [sp.root(compact(radius, likely), power) for radius, power in radii]
+        roots = [sp.root(short(radius, system, likely), power) for radius, power in radii]
         formula = sp.Max(*roots, evaluate=False) if len(roots) > 1 else roots[0]
-        letter = naming.stem("RQ", own_names)
         symbols = (
-            [sp.Symbol(f"{letter}{i}") for i in range(1, len(roots) + 1)]
+            [naming.symbol([f"R{i}", f"R_strain{i}"], own_names) for i in range(1, len(roots) + 1)]
             if len(roots) > 1
             else [symbol]
         )
@@ -131,10 +135,10 @@ def _has_radical(expr: sp.Expr) -> bool:
     return any(not power.exp.is_Integer for power in expr.atoms(sp.Pow))
 
 
-def _defined(expr: sp.Expr, likely: State) -> sp.Expr:
+def _defined(expr: sp.Expr, system: System, likely: State) -> sp.Expr:
     if expr.has(sp.nan, sp.zoo):
         raise _NoNumber("the infection rate has no derivative at the disease-free state.")
-    return compact(expr, likely)
+    return short(expr, system, likely)
 
 
 def _split(
@@ -164,7 +168,7 @@ def _disease_free(
         for x, g in zip(system.states, system.increments, strict=True)
         if x not in zero
     ]
-    states = [{}]
+    states: list[State] = [{}]
     if others:
         found = solve(rates, others, system.positive).found
         states = [s for solution in found for s in _explicit(system, solution, F, totals, zero)]
@@ -229,7 +233,7 @@ def _explicit(
             values = {y: v.xreplace(moved) for y, v in values.items()}
             free.remove(x)
     at_start = {x: system.starts[x] for x in free}
-    return [{x: compact(v.xreplace(at_start), system.numbers) for x, v in values.items()}]
+    return [{x: short(v.xreplace(at_start), system) for x, v in values.items()}]
 
 
 def _scales(F: sp.ImmutableMatrix, x: sp.Symbol) -> bool:
@@ -297,7 +301,7 @@ def _sensitivities(
     sizes = [evaluate(radius ** sp.Rational(1, power), values) for radius, power in radii]
     if not radii or (len(radii) > 1 and None in sizes):
         return {}
-    radius, power = radii[sizes.index(max(sizes)) if len(radii) > 1 else 0]
+    radius, power = radii[max(range(len(radii)), key=lambda i: sizes[i] or 0)]
     used = written_out(radius, where).free_symbols & system.parameters
     result = {}
     for p in (s for s in system.signs if s in used):
@@ -309,7 +313,7 @@ def _sensitivities(
                 if radius.has(n)
             ),
         )
-        index = compact(p * slope / (power * radius), values) if radius != 0 else sp.S.Zero
+        index = short(p * slope / (power * radius), system, values) if radius != 0 else sp.S.Zero
         value = evaluate(index, values)
         result[p] = Quantity(index, None if value is None else float(value))
     return result
@@ -344,7 +348,7 @@ def invasions(system: System, solution: Solution) -> tuple[Invasion, ...]:
         if (here := factored(radius.xreplace(there))) != 0:
             # In the resident's own coordinates, unless that is hardly shorter.
             radius = min(
-                compact(here, system.numbers),
+                short(here, system),
                 compact(radius),
                 key=lambda r: length(r) + 3 * r.has(*system.states),
             )

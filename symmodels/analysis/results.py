@@ -135,7 +135,7 @@ class NextGeneration:
 
 @dataclass(frozen=True)
 class Outbreak:
-    """A single epidemic: if `threshold` > 1, `infected` rises to `peak`. `susceptible` ends at `final`."""
+    """If `threshold` > 1, `infected` rises to `peak`. `susceptible` ends at `final`."""
 
     susceptible: sp.Symbol
     infected: sp.Expr

@@ -102,8 +102,9 @@ def _two_roots(f: sp.Expr, x: sp.Symbol, x0: sp.Expr, clock: Clock) -> sp.Expr |
 
 
 def _bernoulli(f: sp.Expr, x: sp.Symbol, x0: sp.Expr, clock: Clock) -> sp.Expr | None:
-    """f = a·x + b·x^p, where v = x^(1 - p) obeys v' = (1 - p)(a·v + b). p = 0 is the linear case."""
-    t, powers = clock.time, {}
+    """f = a·x + b·x^p, where v = x^(1 - p) obeys v' = (1 - p)(a·v + b). p = 0 is linear."""
+    t = clock.time
+    powers: dict[sp.Expr, sp.Expr] = {}
     for part, coefficient in collected(sp.expand_power_base(f, force=True), [x]).items():
         scale, power = sp.powsimp(part).as_coeff_exponent(x)
         if scale.has(x):

@@ -35,7 +35,7 @@ def search(generic: System, totals: Sequence[sp.Expr]) -> list[Located]:
     with np.errstate(all="ignore"):
         candidates = _newton(equations, derivative, states, _starts(system, start))
     found: list[Array] = []
-    located = []
+    located: list[Located] = []
     linearisation = Linearisation(system)
     for candidate in sorted(candidates, key=lambda x: (bool((x < 0).any()), float(abs(x).max()))):
         if len(found) >= 3 * MAX_POINTS or len(located) == MAX_POINTS:

@@ -30,12 +30,13 @@ class Solved:
 def solve_generic(system: System, preferred: tuple[sp.Symbol, ...]) -> Solved:
     """Solve with rate sums abbreviated if that helps, and exponents at their values if need be."""
     sums = len(set(system.loss_rates.values()))
-    if sums >= _SUMS_WORTH_NAMING and (solved := _abbreviated(system, preferred)):
+    is_large = sums >= _SUMS_WORTH_NAMING and len(system.states) > _SUMS_WORTH_NAMING
+    if is_large and (solved := _abbreviated(system, preferred)):
         return solved
     try:
         solutions = solve(system.increments, system.states, system.positive, preferred)
     except TooLarge:
-        if 0 < sums < _SUMS_WORTH_NAMING and (solved := _abbreviated(system, preferred)):
+        if sums and not is_large and (solved := _abbreviated(system, preferred)):
             return solved
         raise
     powers = (power for g in system.increments for power in g.atoms(sp.Pow))

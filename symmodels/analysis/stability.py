@@ -9,30 +9,30 @@ parameters alone, or in the equilibrium's own coordinates), and the shortest res
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from functools import cache
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import sympy as sp
 
 from symmodels.algebra import hurwitz
 from symmodels.algebra.budget import TooLarge
-from symmodels.algebra.compact import Compactor, compact, length
-from symmodels.algebra.inequalities import Inequality, reduce
-from symmodels.algebra.polynomials import Poly, Ratio, coefficients, degree, divides
-from symmodels.algebra.positivity import evident_sign
 from symmodels.algebra.charts import Substitution
+from symmodels.algebra.compact import Compactor
+from symmodels.algebra.inequalities import Case, Inequality, reduce
+from symmodels.algebra.polynomials import Poly, Ratio, coefficients, degree, divides
 from symmodels.algebra.regions import Region
-from symmodels.algebra.ring import Ring
 from symmodels.algebra.roots import blocks
+from symmodels.algebra.written import length
 from symmodels.analysis import naming
+from symmodels.analysis.criteria import Verdict, by_entries, generic_criterion, letters
 from symmodels.analysis.locus import Locus
 
 Matrix = list[list[Ratio]]
 
 _SHORT = 10  # symbols; no other form is tried after a condition this short
 _LONG = 30  # a longer Hurwitz determinant is written through the coefficients
-_UNPRINTABLE = 1_200
+_UNPRINTABLE = 4_000
 _ALWAYS_EXACT = 4  # states
 _MAX_DEGREE = 6
 _MAX_TERMS_AS_IT_IS = 60
@@ -42,53 +42,46 @@ _MAX_WORK = 300_000  # a bound on the terms of a block's determinant
 _MAX_REDUCED_TERMS = 4_000
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """`condition` is None where linearisation cannot decide, or where `why` says it was not tried."""
-
-    condition: sp.Basic | None
-    where: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
-    characteristic: tuple[tuple[sp.Symbol, ...], ...] = ()
-    why: str = ""
-    marginal: bool = False
-
-    @property
-    def length(self) -> int:
-        return (
-            1
-            if self.condition is None
-            else sum(map(length, [self.condition, *self.where.values()]))
-        )
-
-
 _MARGINAL = Verdict(
     None,
-    why="an eigenvalue lies on the boundary of stability for all values, so linearisation cannot decide",
+    why=(
+        "an eigenvalue lies on the boundary of stability for all values, so linearisation cannot"
+        " decide"
+    ),
     marginal=True,
 )
 
 
-def stability(locus: Locus, regions: list[Region], compactor: Compactor, neutral: int) -> Verdict:
-    """The condition on the regions, leaving out `neutral` eigenvalues at 0 (in a map, at 1)."""
+def stability(
+    locus: Locus, regions: list[Region], compactor: Compactor, neutral: int, matters: bool
+) -> Verdict:
+    """The condition on the regions, leaving out `neutral` eigenvalues at 0 (in a map, at 1).
+
+    Unless it `matters`, the first condition that is found will do, however long.
+    """
     gaps = (locus.ring.ratio(c.lhs - c.rhs).substitute(locus.images) for c in locus.solution.piece)
     if locus.jacobian is None or not all(gaps):
         return Verdict(None, why="the equations have no derivative there")
     found: list[tuple[float, Verdict]] = []
+    best = (math.inf, math.inf)  # the fewest inequalities so far, and the fewest terms in them
     for in_parameters, matrix in _writings(locus, regions[0]):
         with contextlib.suppress(TooLarge, ZeroDivisionError):
-            if verdict := _Judge(locus, regions, compactor).verdict(matrix, neutral):
-                found.append((verdict.length * (0.7 if in_parameters else 1), verdict))
-                if verdict.length <= (_SHORT if in_parameters else 1):
-                    break
-    if not neutral and (not found or min(score for score, _ in found) > _UNPRINTABLE / 4):
+            judge = _Judge(locus, regions, compactor)
+            size = judge.reduce(matrix, neutral)
+            if size is None or (size[0] >= best[0] and size[1] > _MAX_TERMS_AS_IT_IS + best[1]):
+                continue
+            verdict, best = judge.verdict(), min(best, size)
+            found.append((verdict.length * (0.7 if in_parameters else 1), verdict))
+            if not matters or verdict.length <= (_SHORT if in_parameters else 1):
+                break
+    if not neutral and min((score for score, _ in found), default=math.inf) > 5 * _LONG:
         with contextlib.suppress(TooLarge):
-            verdict = _through_entries(locus, regions[0], compactor)
-            found.append((verdict.length * 1.5, verdict))
-    if found:
-        best = min(found, key=lambda pair: pair[0])[1]
-        if best.length <= _UNPRINTABLE or len(locus.values) <= _ALWAYS_EXACT:
-            return best
-    return Verdict(None, why="it would be too long to read")
+            verdict = by_entries(locus, regions[0], compactor)
+            found.append((verdict.length * 1.3, verdict))
+    small = len(locus.values) <= _ALWAYS_EXACT
+    readable = [pair for pair in found if small or pair[1].length_written_out <= _UNPRINTABLE]
+    too_long = Verdict(None, why="it would be too long to read")
+    return min(readable, key=lambda pair: pair[0], default=(0, too_long))[1]
 
 
 def _writings(locus: Locus, region: Region) -> Iterator[tuple[bool, Matrix]]:
@@ -111,7 +104,9 @@ def _writings(locus: Locus, region: Region) -> Iterator[tuple[bool, Matrix]]:
                 matrix[i][i] = min(matrix[i][i], matrix[i][i] - rate, key=lambda r: len(r.top))
         return matrix
 
-    ways = [(locus.root is None, lambda: after(raw, locus.images))]
+    ways: list[tuple[bool, Callable[[], Matrix]]] = [
+        (locus.root is None, partial(after, raw, locus.images))
+    ]
     if locus.is_rational and len(zero) < len(locus.images) + bool(locus.root):
         others = [
             (False, lambda: after(raw, *locus.balance(list(region.signs)))),
@@ -139,11 +134,16 @@ class _Judge:
         self.s = self.ring.index[locus.eigenvalue]
         self.quantities: list[Ratio] = []  # all are to be positive
         self.determinants: list[tuple[Poly, int, Ratio | None]] = []  # polynomial, position, value
+        self.cases: list[Case] = []
+        self.is_marginal = False
         self.where: dict[sp.Symbol, sp.Expr] = {}
         self.letters: dict[int, tuple[sp.Symbol, ...]] = {}
 
-    def verdict(self, matrix: Matrix, neutral: int) -> Verdict | None:
-        """None if this writing hides some of the neutral eigenvalues."""
+    def reduce(self, matrix: Matrix, neutral: int) -> tuple[float, float] | None:
+        """How many inequalities are left, with how many terms.
+
+        None if this way of writing the Jacobian hides some of the neutral eigenvalues.
+        """
         matrix = [[self._or_zero(entry) for entry in row] for row in matrix]
         on_boundary = 0
         for block in blocks(len(matrix), matrix):
@@ -151,13 +151,19 @@ class _Judge:
         if on_boundary < neutral:
             return None
         nonzero = [q for q in self.quantities if not self.regions[0].vanishes(q.top)]
-        cases = reduce([self.locus.requirement(q) for q in nonzero], self.regions)
-        if not cases:
+        self.cases = reduce([self.locus.requirement(q) for q in nonzero], self.regions)
+        self.is_marginal = on_boundary > neutral or len(nonzero) < len(self.quantities)
+        terms = [len(inequality.product) for case in self.cases for inequality in case]
+        terms += [_MAX_REDUCED_TERMS for *_, value in self.determinants if value is None]
+        return (len(terms), sum(terms)) if self.cases and not self.is_marginal else (0, 0)
+
+    def verdict(self) -> Verdict:
+        if not self.cases:
             return Verdict(sp.false)
-        if on_boundary > neutral or len(nonzero) < len(self.quantities):
+        if self.is_marginal:
             return _MARGINAL
         parts = [self._named(p, k) for p, k, value in self.determinants if value is None]
-        parts += [self._written(i) for i in sorted(cases[0], key=lambda i: -len(i.product))]
+        parts += [self._written(i) for i in sorted(self.cases[0], key=lambda i: -len(i.product))]
         condition = sp.And(*parts)
         used = tuple(names for names in self.letters.values() if condition.has(*names))
         return Verdict(condition, {a: self.where[a] for names in used for a in names}, used)
@@ -223,7 +229,7 @@ class _Judge:
         n = degree(p, self.s)
         if n > _MAX_DEGREE:
             raise TooLarge
-        count = len(_generic_criterion(_letters("a", n), self.discrete))
+        count = len(generic_criterion(letters("a", n), self.discrete))
         values: list[Ratio | None] = []
         with contextlib.suppress(TooLarge):
             values.extend(hurwitz.criterion(p, self.s, self.discrete, _MAX_REDUCED_TERMS))
@@ -237,7 +243,7 @@ class _Judge:
                 self.determinants.append((p, k, value))
 
     def _written(self, inequality: Inequality) -> sp.Basic:
-        """As it is; or, if it is long and from a polynomial of degree 3 or more, by its coefficients."""
+        """As it is; or, if it is long, through the coefficients of its polynomial."""
         direct = None
         if len(inequality.product) <= _MAX_TERMS_AS_IT_IS:
             direct = self.compactor.condition([[inequality]])
@@ -267,10 +273,10 @@ class _Judge:
             if any(len(Ratio.of(c, lead).top) > _MAX_TERMS_OF_A_COEFFICIENT for c in lower):
                 raise TooLarge
             taken = {*self.locus.system.taken, *(name.name for name in self.where)}
-            self.letters[id(p)] = names = _letters(naming.stem("abhg", taken), len(lower))
+            self.letters[id(p)] = names = letters(naming.stem("abhg", taken), len(lower))
             for name, c in zip(names, reversed(lower), strict=True):
                 self.where[name] = self.compactor.expression(Ratio.of(c, lead))
-        return _generic_criterion(self.letters[id(p)], self.discrete)[k]
+        return generic_criterion(self.letters[id(p)], self.discrete)[k]
 
 
 def _work(block: Matrix) -> float:
@@ -281,64 +287,3 @@ def _work(block: Matrix) -> float:
             denominators.values()
         ) ** 0.5
     return work
-
-
-def _letters(stem: str, count: int) -> tuple[sp.Symbol, ...]:
-    return tuple(sp.Symbol(f"{stem}{k}") for k in range(1, count + 1))
-
-
-@cache
-def _generic_criterion(a: tuple[sp.Symbol, ...], discrete: bool) -> list[sp.Basic]:
-    """The criterion for s^n + a[0] s^(n-1) + … + a[n-1], as comparisons."""
-    s = sp.Dummy("s")
-    ring = Ring([], [s, *a])
-    p = ring.ratio(s ** len(a) + sum(c * s**k for k, c in enumerate(reversed(a)))).top
-    inequalities = (
-        Inequality((q.top / abs(ring.factor(q.top)[0]),)) for q in hurwitz.criterion(p, 0, discrete)
-    )
-    return [Compactor(ring).condition([[inequality]]) for inequality in inequalities]
-
-
-def _through_entries(locus: Locus, region: Region, compactor: Compactor) -> Verdict:
-    """The criterion with a name for each entry of the Jacobian. Nothing is simplified."""
-    ring, discrete = locus.ring, locus.system.discrete
-    zero = {v: image for v, image in locus.images.items() if not image}
-    matrix = [[ring.ratio(e).substitute(zero) for e in row] for row in locus.jacobian.tolist()]  # type: ignore[union-attr]
-    letter, taken = naming.stem("JMGH", locus.system.taken), set(locus.system.taken)
-    where: dict[sp.Symbol, sp.Expr] = {}
-    parts, characteristic = [], []
-
-    def entry(i: int, j: int) -> sp.Expr:
-        expr = compactor.expression(matrix[i][j])
-        if length(expr) <= 1:
-            return expr
-        name = sp.Symbol(f"{letter}{i + 1}{'_' * (len(matrix) > 9)}{j + 1}")
-        where[name] = expr
-        return name
-
-    for block in blocks(len(matrix), matrix):
-        if len(block) > _MAX_DEGREE:
-            raise TooLarge
-        if len(block) == 1:
-            a = compactor.expression(matrix[block[0]][block[0]])
-            always = (
-                not discrete
-                and evident_sign(
-                    matrix[block[0]][block[0]].top * matrix[block[0]][block[0]].bottom, region.signs
-                )
-                == -1
-            )
-            parts += [] if always else [a < 1, a > -1] if discrete else [a < 0]
-            continue
-        named = [[entry(i, j) for j in block] for i in block]
-        small = Ring([e for row in named for e in row], [locus.eigenvalue])
-        p = hurwitz.characteristic(
-            [[small.ratio(e) for e in row] for row in named], small.context.gen(0)
-        )
-        letters = _letters(naming.stem("abhgdfpqv", taken), len(block))
-        taken |= {name.name for name in letters}
-        for name, c in zip(letters, reversed(coefficients(p.top, 0)[:-1]), strict=True):
-            where[name] = compact(small.factored(Ratio.of(c, p.bottom)))
-        parts += _generic_criterion(letters, discrete)
-        characteristic.append(letters)
-    return Verdict(sp.And(*parts), where, tuple(characteristic))

@@ -192,9 +192,9 @@ class Analysis(Displayed):
     def solution(self) -> SymbolMap[sp.Expr] | None:
         """Each state as a function of time."""
         found = self.closed_form
-        return found and SymbolMap(
-            (x, written_out(f, found.where)) for x, f in found.formulas.items()
-        )
+        if found is None:
+            return None
+        return SymbolMap((x, written_out(f, found.where)) for x, f in found.formulas.items())
 
     @cached_property
     def matrix(self) -> MatrixAnalysis | None:
@@ -356,7 +356,8 @@ class Analysis(Displayed):
         missing = [s.name for s in model.parameters if s in system.parameters - system.given.keys()]
         if missing and self.is_autonomous:
             notes.append(
-                f"There are no numbers, because {', '.join(missing)} {'has' if len(missing) == 1 else 'have'} no value."
+                f"There are no numbers, because {', '.join(missing)}"
+                f" {'has' if len(missing) == 1 else 'have'} no value."
             )
         return notes
 
@@ -367,6 +368,7 @@ class Analysis(Displayed):
         points = (p for e in self._findings.equilibria for p in e.points if p.feasible)
         if any(any(p.value[x] > 0 for x in found.infected) for p in points):
             return [
-                "A feasible endemic state exists although R0 < 1 (a backward bifurcation): bringing R0 below 1 need not end the infection."
+                "A feasible endemic state exists although R0 < 1 (a backward bifurcation): bringing"
+                " R0 below 1 need not end the infection."
             ]
         return []

@@ -66,7 +66,8 @@ def list_models(json: Json = False) -> None:
         return
     for name, model in models.items():
         print(
-            f"{name:<{max(map(len, models))}}  {'flows' if model.flows else model.kind:<5}  {model.title}"
+            f"{name:<{max(map(len, models))}}  {'flows' if model.flows else model.kind:<5} "
+            f" {model.title}"
         )
 
 
@@ -130,7 +131,9 @@ def simulate(
         str,
         typer.Option(
             metavar="NAME",
-            help="auto; euler, heun, rk4; dop853, rk45, rk23, lsoda, radau, bdf; or euler-maruyama.",
+            help=(
+                "auto; euler, heun, rk4; dop853, rk45, rk23, lsoda, radau, bdf; or euler-maruyama."
+            ),
         ),
     ] = "auto",
     dt: Annotated[

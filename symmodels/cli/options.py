@@ -47,7 +47,8 @@ def read_model(name: str, settings: list[str] | None) -> Model:
         value = parse_expression(text, file=f"--set {key}")
         if unknown := sorted({s.name for s in value.free_symbols} - model.taken_names):
             raise InputError(
-                f"--set {setting}: the model has no {unknown[0]}. Give a number, such as 0.3 or 1/7."
+                f"--set {setting}: the model has no {unknown[0]}. Give a number, such as 0.3 or"
+                " 1/7."
             )
         try:
             model = model.with_values({normalized(key): value})

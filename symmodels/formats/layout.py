@@ -51,7 +51,7 @@ class Layout:
 
     @staticmethod
     def of(model: Model) -> Layout:
-        """What stands for a state (its initial value, its value x* at a point) is placed like it."""
+        """What stands for a state (X_0, X_star, a named sum) is placed like one."""
         stand_ins = [
             s for x in model.states for s in (sp.Symbol(f"{x}_star"), sp.Symbol(f"{x}_hat"))
         ]

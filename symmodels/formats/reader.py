@@ -36,8 +36,8 @@ def parse(text: str, *, file: str = "<text>") -> Model:
         place = error.place or draft.place_of(error.about) or Place(file, 1, 1, "")
         raise ModelError(error.cause, error.remedy, place) from None
     for name, doubt in model.doubts().items():
-        place = draft.place_of(name)
-        warnings.warn(place.annotate(doubt) if place else doubt, SymmodelsWarning, stacklevel=2)
+        used = draft.place_of(name)
+        warnings.warn(used.annotate(doubt) if used else doubt, SymmodelsWarning, stacklevel=2)
     return model
 
 

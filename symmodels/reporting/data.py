@@ -89,25 +89,37 @@ def analysis_fields(analysis: Analysis) -> dict[str, Any]:
         "assumptions": signs + text(analysis.assumptions),
         "jacobian": text(analysis.jacobian),
         "complete": analysis.complete,
-        "equilibria": [_equilibrium(e, text) for e in analysis.equilibria] if analysis.is_autonomous else None,
+        "equilibria": [_equilibrium(e, text) for e in analysis.equilibria]
+        if analysis.is_autonomous
+        else None,
         "r0": _r0(analysis, text),
         "conserved": text(analysis.conserved),
-        "balances": [{"name": b.symbol.name, "total": text(b.total), "rate": text(b.rate)} for b in analysis.balances],
-        "outbreak": epidemic and {
+        "balances": [
+            {"name": b.symbol.name, "total": text(b.total), "rate": text(b.rate)}
+            for b in analysis.balances
+        ],
+        "outbreak": epidemic
+        and {
             "susceptible": epidemic.susceptible.name,
             "infected": text(epidemic.infected),
-            **{key: text.quantity(getattr(epidemic, key), epidemic.where) for key in ("threshold", "peak", "final")},
+            **{
+                key: text.quantity(getattr(epidemic, key), epidemic.where)
+                for key in ("threshold", "peak", "final")
+            },
         },
         "solution": text(analysis.solution),
         "matrix": analysis.matrix and _matrix(analysis.matrix, text),
-        "scaling": scaling and {
+        "scaling": scaling
+        and {
             "states": text({x: written_out(e, scaling.where) for x, e in scaling.states.items()}),
             "time": text(written_out(scaling.time, scaling.where) * model.time),
-            "parameters": text({p: written_out(e, scaling.where) for p, e in scaling.parameters.items()}),
+            "parameters": text(
+                {p: written_out(e, scaling.where) for p, e in scaling.parameters.items()}
+            ),
             "model": model_text(scaling.model),
         },
         "notes": list(analysis.notes),
-    }  # fmt: skip
+    }
 
 
 def _equilibrium(equilibrium: Equilibrium, text: _Formulas) -> dict[str, Any]:
@@ -183,17 +195,20 @@ def _r0(analysis: Analysis, text: _Formulas) -> dict[str, Any] | None:
 
 def _matrix(found: MatrixAnalysis, text: _Formulas) -> dict[str, Any]:
     numbers = (
-        "growth_rate stable_distribution reproductive_value sensitivity elasticity damping_ratio "
-        "net_reproductive_rate generation_time irreducible period stationary absorption absorption_time"
+        "growth_rate stable_distribution reproductive_value sensitivity elasticity damping_ratio"
+        " net_reproductive_rate generation_time irreducible period stationary absorption"
+        " absorption_time"
     )
     return {name: getattr(found, name) for name in numbers.split()} | {
         "steady_if": text(found.steady_if),
         "steady_if_fertility": text(found.steady_if_fertility),
-        "classes": found.classes
-        and [
-            {"states": text(c.states), "closed": c.closed, "period": c.period}
-            for c in found.classes
-        ],
+        "classes": (
+            found.classes
+            and [
+                {"states": text(c.states), "closed": c.closed, "period": c.period}
+                for c in found.classes
+            ]
+        ),
         "formulas": text(dict(found.formulas)),
     }
 

@@ -54,21 +54,26 @@ def _blocks(contents: Contents) -> Iterator[d.Block]:
         yield from runs.checks(verification)
         if studies := [check.convergence for check in verification.checks if check.convergence]:
             caption = [
-                "The error of each fixed-step method against its step, with the slope that its order predicts."
+                "The error of each fixed-step method against its step, with the slope that its"
+                " order predicts."
             ]
             yield d.Figure("convergence", caption, figures.convergence_plot(studies))
     yield from analysis.notes((*found.notes, *contents.notes))
     if len(listing := model_text(found.model)) <= _MAX_LISTING:
         yield d.Heading("Reproducing this report")
         yield d.paragraph(
-            f"Save this text as a file and run symmodels report on it. This report was made with {contents.versions}."
+            "Save this text as a file and run symmodels report on it. This report was made with"
+            f" {contents.versions}."
         )
         yield d.Listing(listing)
 
 
 def _pictures(contents: Contents, run: Run) -> Iterator[d.Figure]:
     if isinstance(run, Ensemble):
-        caption = "The mean over all paths (thick), the central 90% of them (shaded) and three of them (thin)."
+        caption = (
+            "The mean over all paths (thick), the central 90% of them (shaded) and three of them"
+            " (thin)."
+        )
         yield d.Figure("time-series", [caption], figures.time_series(run))
         return
     yield d.Figure(

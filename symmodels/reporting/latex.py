@@ -29,7 +29,10 @@ def page(document: d.Document) -> str:
 
 def fragments(document: d.Document) -> str:
     """The body alone, to paste into a paper."""
-    return f"% Needs the packages amsmath, amssymb, array, booktabs and longtable.\n{_FIELDS}\n{_body(document)}"
+    return (
+        "% Needs the packages amsmath, amssymb, array, booktabs and"
+        f" longtable.\n{_FIELDS}\n{_body(document)}"
+    )
 
 
 def _body(document: d.Document) -> str:
@@ -62,17 +65,18 @@ class _Writer:
                 )
             case d.Bullets(items):
                 lines = "\n".join(f"  \\item {self._line(item)}" for item in items)
-                return f"\\begin{{itemize}}\\raggedright\\setlength{{\\itemsep}}{{0pt}}\n{lines}\n\\end{{itemize}}"
+                return _environment("itemize", r"\raggedright\setlength{\itemsep}{0pt}", lines)
             case d.Table():
                 return self._table(block)
             case d.Figure(name, caption, _):
                 return (
-                    f"\\begin{{figure}}[!htbp]\n  \\centering\n  \\includegraphics{{figures/{name}.pdf}}\n"
-                    f"  \\caption[]{{{self._line(caption)}}}\n\\end{{figure}}"
+                    "\\begin{figure}[!htbp]\n  \\centering\n "
+                    f" \\includegraphics{{figures/{name}.pdf}}\n "
+                    f" \\caption[]{{{self._line(caption)}}}\n\\end{{figure}}"
                 )
             case d.Listing(text):
                 lines = " \\\\\n".join(f"  \\mbox{{}}{escape(line)}" for line in text.splitlines())
-                return f"\\begin{{flushleft}}\\footnotesize\\ttfamily\\frenchspacing\n{lines}\n\\end{{flushleft}}"
+                return _environment("flushleft", r"\footnotesize\ttfamily\frenchspacing", lines)
 
     def _line(self, content: d.Line, display: bool = False) -> str:
         return "".join(
@@ -125,9 +129,11 @@ class _Writer:
         while sum(min(w, cap) for w in widths) > room:  # the widest columns wrap
             cap -= 2
         columns = "".join(
-            (align if align != "p" else "l")
-            if width <= cap
-            else rf">{{\raggedright\arraybackslash}}p{{{cap:.0f}pt}}"
+            (
+                (align if align != "p" else "l")
+                if width <= cap
+                else rf">{{\raggedright\arraybackslash}}p{{{cap:.0f}pt}}"
+            )
             for align, width in zip(table.align, widths, strict=True)
         )
         self.setter.limit = min(cap, _CELL_WIDTH) - 20
@@ -137,15 +143,16 @@ class _Writer:
         )
         self.setter.limit = _PIECE_WIDTH
         gap = "\n  \\addlinespace\n  " if any("\\frac" in row for row in rows) else "\n  "
-        if len(rows) <= _MAX_UNBROKEN_ROWS:
-            return (
-                f"\\begin{{center}}\n\\begin{{tabular}}{{{columns}}}\n  \\toprule\n  {header}\n  \\midrule\n"
-                f"  {gap.join(rows)}\n  \\bottomrule\n\\end{{tabular}}\n\\end{{center}}"
-            )
-        return (
-            f"\\begin{{longtable}}{{{columns}}}\n  \\toprule\n  {header}\n  \\midrule\n  \\endhead\n"
-            f"  {gap.join(rows)}\n  \\bottomrule\n\\end{{longtable}}"
+        top, body = f"  \\toprule\n  {header}\n  \\midrule", f"  {gap.join(rows)}\n  \\bottomrule"
+        if len(rows) > _MAX_UNBROKEN_ROWS:
+            return _environment("longtable", f"{{{columns}}}", f"{top}\n  \\endhead\n{body}")
+        return _environment(
+            "center", "", _environment("tabular", f"{{{columns}}}", f"{top}\n{body}")
         )
+
+
+def _environment(name: str, opening: str, body: str) -> str:
+    return f"\\begin{{{name}}}{opening}\n{body}\n\\end{{{name}}}"
 
 
 def _packed(pieces: Pieces, width: float) -> Pieces:

@@ -27,7 +27,7 @@ class Symbols:
         self._as_text, self._own = as_text, model.taken_names
         looks = Counter(self._styled(name) for name in self._own)
         self._spelt_out = {name for name in self._own if looks[self._styled(name)] > 1}
-        self._derived = {"R0": r"\mathcal{R}_{0}"}
+        self._derived = {f"R{i}": rf"\mathcal{{R}}_{{{i}}}" for i in range(10)}
         for state in model.states:
             start = model.initial_symbol(state).name
             clear = start == f"{state}_0" and state.name != "R" and self._styled(start) not in looks
@@ -58,8 +58,11 @@ class Symbols:
         index = parts["word"] or parts["digits"] or parts["capital"]
         if not index:
             return head
-        simple = len(index) == 1 or index in GREEK
-        return f"{head}_{{{self._letter(index) if simple else index if index.isascii() and index.isdigit() else self._word(index, 'mathrm')}}}"
+        if len(index) == 1 or index in GREEK:
+            index = self._letter(index)
+        elif not (index.isascii() and index.isdigit()):
+            index = self._word(index, "mathrm")
+        return f"{head}_{{{index}}}"
 
     def _letter(self, letter: str) -> str:
         letter = GREEK.get(letter, letter)

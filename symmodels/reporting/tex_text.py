@@ -86,7 +86,7 @@ def _character(char: str) -> str:
         return char
     if char in GREEK_NAMES or char in _SIGNS:
         return f"\\ensuremath{{{_SIGNS.get(char) or greek(char)}}}"
-    base, *marks = unicodedata.normalize("NFD", char)
+    base, *marks = list(unicodedata.normalize("NFD", char))
     if (
         marks
         and all(mark in _ACCENTS for mark in marks)

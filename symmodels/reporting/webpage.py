@@ -36,7 +36,10 @@ def page(document: d.Document) -> str:
 def fragment(document: d.Document) -> str:
     """For a notebook cell."""
     title = f"<h3>{escape(document.title)}</h3>\n" if document.title else ""
-    return f'<style>{fill("style.css")}</style>\n<div class="symmodels tex2jax_ignore mathjax_ignore">\n{title}{_body(document)}\n</div>'
+    return (
+        f'<style>{fill("style.css")}</style>\n<div class="symmodels tex2jax_ignore'
+        f' mathjax_ignore">\n{title}{_body(document)}\n</div>'
+    )
 
 
 def _body(document: d.Document) -> str:
@@ -114,7 +117,8 @@ class _Writer:
     @staticmethod
     def _numbered(cells: Sequence[tuple[str, str]]) -> str:
         rows = (
-            f'<div class="left">{a}</div><div class="flow scroll">{b}</div><div class="number"></div>'
+            f'<div class="left">{a}</div><div class="flow scroll">{b}</div><div'
+            ' class="number"></div>'
             for a, b in cells
         )
         return '<div class="equations">\n' + "\n".join(rows) + "\n</div>"
@@ -134,12 +138,16 @@ class _Writer:
                 + "</tr>"
             )
 
+        head = f"<thead>{row(table.header, 'th')}</thead>"
         body = "\n".join(row(cells, "td") for cells in table.rows)
-        return f'<div class="scroll"><table>\n<thead>{row(table.header, "th")}</thead>\n<tbody>\n{body}\n</tbody>\n</table></div>'
+        return f'<div class="scroll"><table>\n{head}\n<tbody>\n{body}\n</tbody>\n</table></div>'
 
     def _figure(self, figure: d.Figure) -> str:
         from symmodels.reporting.figures import saved
 
         data = base64.b64encode(saved(figure.picture, "svg")).decode()
-        image = f'<img alt="{escape(figure.name.replace("-", " "))}" width="680" src="data:image/svg+xml;base64,{data}">'
+        image = (
+            f'<img alt="{escape(figure.name.replace("-", " "))}" width="680"'
+            f' src="data:image/svg+xml;base64,{data}">'
+        )
         return f"<figure>{image}\n<figcaption>{self._line(figure.caption)}</figcaption></figure>"

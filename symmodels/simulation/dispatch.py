@@ -123,7 +123,8 @@ def _quantities(model: Model, columns: Sequence[str | sp.Symbol] | None) -> list
     for text in (str(column).strip() for column in given):
         if (name := names.match(text, known)) is None:
             raise InputError(
-                f"there is no column '{text}'. {suggestion(text, known)}The model has: {', '.join(known)}."
+                f"there is no column '{text}'. {suggestion(text, known)}The model has:"
+                f" {', '.join(known)}."
             )
         wanted.append(known[name])
     if not wanted:
@@ -139,7 +140,8 @@ def _observed(problem: Problem, plan: Plan, found: Trajectories, wanted: list[sp
         samples = problem.compile(wanted)(plan.times[:, None], found.states, found.parameters)
     for i, row, _ in np.argwhere(~np.isfinite(samples))[:1]:
         raise ComputationError(
-            f"{wanted[i]} is not a finite number at {problem.model.time} = {plan.times[row]:.6g}. Leave out that column."
+            f"{wanted[i]} is not a finite number at {problem.model.time} = {plan.times[row]:.6g}."
+            " Leave out that column."
         )
     return samples
 
@@ -152,12 +154,15 @@ def _warn(problem: Problem, plan: Plan, found: Trajectories) -> None:
     message = ""
     if found.boundary_share > _BOUNDARY_SHARE_THAT_MATTERS:
         message = (
-            f"the boundary rule {plan.boundary} acted in {found.boundary_share:.1%} of the steps, so the "
-            "result depends on it. If a state may be negative, declare it with 'real:'."
+            f"the boundary rule {plan.boundary} acted in {found.boundary_share:.1%} of the steps,"
+            " so the result depends on it. If a state may be negative, declare it with 'real:'."
         )
     elif negative.any() and plan.boundary is None:
         name = problem.model.states[int(negative.argmax())]
         advice = "take a smaller step, or " if plan.dt else ""
-        message = f"{name} goes negative. If that is not meant, {advice}check its equation; if it is, declare 'real: {name}'."
+        message = (
+            f"{name} goes negative. If that is not meant, {advice}check its equation; if it is,"
+            f" declare 'real: {name}'."
+        )
     if message:
         warnings.warn(message, SymmodelsWarning, stacklevel=3)

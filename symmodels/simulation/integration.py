@@ -82,7 +82,8 @@ class _Integration:
             self.fired_at.append(float(self.t))
         if len(self.fired_at) > _MAX_FIRINGS:
             raise ComputationError(
-                f"events fired {_MAX_FIRINGS:,} times by t = {self.t:.6g}. Check that each moves the state away from its own condition."
+                f"events fired {_MAX_FIRINGS:,} times by t = {self.t:.6g}. Check that each moves"
+                " the state away from its own condition."
             )
         return fired
 

@@ -56,10 +56,8 @@ def positive(name: str, value: Any) -> float:
 
 
 def whole(name: str, value: Any, least: int) -> int:
-    if (
-        not (isinstance(value, Integral) or (isinstance(value, float) and value.is_integer()))
-        or value < least
-    ):  # type: ignore[operator]
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if not is_whole or value < least:
         raise InputError(f"{name} is {value}. Give a whole number, {least} or more.")
     return int(value)
 
@@ -68,7 +66,8 @@ def choice(name: str, value: str, allowed: tuple[str, ...]) -> str:
     value = str(value).lower().replace("_", "-")
     if value not in allowed:
         raise InputError(
-            f"there is no {name} {value}. {suggestion(value, allowed)}Choose from {', '.join(allowed)}."
+            f"there is no {name} {value}. {suggestion(value, allowed)}Choose from"
+            f" {', '.join(allowed)}."
         )
     return value
 
@@ -170,7 +169,8 @@ def step_count(until: float, dt: float) -> int:
 def _check_steps(steps: float) -> None:
     if steps > MAX_STEPS:
         raise InputError(
-            f"that is {steps:.3g} steps, and the limit is {MAX_STEPS:.0e}. Take larger steps or a shorter time."
+            f"that is {steps:.3g} steps, and the limit is {MAX_STEPS:.0e}. Take larger steps or a"
+            " shorter time."
         )
 
 

@@ -55,7 +55,7 @@ class Problem:
         return float(abs(np.linalg.eigvals(matrix)).max()) if np.isfinite(matrix).all() else 0.0
 
     def failure(self, t: float, y: Array, after: Array, advice: str = "") -> ComputationError:
-        """The error for a run that cannot go on from `y`; `after` is what was not finite, if any."""
+        """The error for a run that cannot go on from `y` to `after`."""
         model = self.model
         when = f"{model.time} = {t:.6g}"
         state = ", ".join(
@@ -71,12 +71,14 @@ class Problem:
         if not np.isfinite(after).all():
             name = model.states[int(np.isfinite(after).argmin())]
             return ComputationError(
-                f"the equation of {name} gives no finite number (NaN or infinity) at {when}, where {state}. "
-                f"Look for a division by zero, or a root or logarithm of a negative number{advice}."
+                f"the equation of {name} gives no finite number (NaN or infinity) at {when}, where"
+                f" {state}. Look for a division by zero, or a root or logarithm of a negative"
+                f" number{advice}."
             )
         return ComputationError(
-            f"the solver cannot get past {when}, where {state}: the solution blows up there, leaves "
-            f"the domain of a function, or switches without end. Check the equations at that state{advice}."
+            f"the solver cannot get past {when}, where {state}: the solution blows up there, leaves"
+            " the domain of a function, or switches without end. Check the equations at that"
+            f" state{advice}."
         )
 
     def compile(self, exprs: list[sp.Basic]) -> Function:

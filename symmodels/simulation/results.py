@@ -59,7 +59,10 @@ class Run(Displayed):
         return self.values[:, self._position(column, self.columns)]
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} by {self.method}: {len(self.t)} rows of {', '.join(self.columns)}>"
+        return (
+            f"<{type(self).__name__} by {self.method}: {len(self.t)} rows of"
+            f" {', '.join(self.columns)}>"
+        )
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """The table as CSV text, which is also written to `path` if that is given."""
@@ -78,7 +81,7 @@ class Run(Displayed):
         return pd.DataFrame(self.values.copy(), index=index, columns=list(self.columns))
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the columns against time, on the given matplotlib axes or new ones, and return them."""
+        """Draw the columns against time, on these matplotlib axes or new ones; returns them."""
         return present("plot", self, ax)
 
     def _position(self, column: str | sp.Symbol, known: tuple[str, ...]) -> int:
@@ -86,7 +89,8 @@ class Run(Displayed):
         name = names.match(wanted, known) or names.match(names.as_identifier(wanted), known)
         if name is None:
             raise UnknownColumn(
-                f"there is no column {wanted}. {suggestion(wanted, known)}There are: {', '.join(known)}."
+                f"there is no column {wanted}. {suggestion(wanted, known)}There are:"
+                f" {', '.join(known)}."
             )
         return known.index(name)
 

@@ -149,7 +149,10 @@ class AdaptiveStepper:
         if gained * _MAX_PROJECTED_STEPS / _PROGRESS_CHECK_EVERY < self.plan.until - self.t and (
             gained < self.t / 10
         ):
-            advice = f". At this pace it would need over {_MAX_PROJECTED_STEPS:.0e} steps: try a shorter run, lsoda, or a fixed step"
+            advice = (
+                f". At this pace it would need over {_MAX_PROJECTED_STEPS:.0e} steps: try a shorter"
+                " run, lsoda, or a fixed step"
+            )
             raise self.problem.failure(self.t, self.y, self.y, advice)
 
     def interpolant(self) -> Callable[[Any], Array]:

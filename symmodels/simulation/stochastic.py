@@ -204,6 +204,6 @@ def _stuck(problem: Problem, t: Array, y: Array) -> ComputationError:
     path = int(t.argmin())
     name = problem.model.states[int(np.where(problem.nonnegative, y[:, path], np.inf).argmin())]
     return ComputationError(
-        f"halving the step cannot keep {name} from going negative at t = {t[path]:.6g}: the equations "
-        f"push it through zero. Use the boundary rule absorb, or declare 'real: {name}'."
+        f"halving the step cannot keep {name} from going negative at t = {t[path]:.6g}: the"
+        f" equations push it through zero. Use the boundary rule absorb, or declare 'real: {name}'."
     )

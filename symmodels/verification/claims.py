@@ -102,15 +102,11 @@ def _judged(claim: Claim, model: Model, derived: sp.Basic | None) -> Judgement:
         for name, a, b in pairs
     }
     status, detail = _all_zero(gaps, model)
-    if (
-        status == "failed"
-        and claim.kind == "r0"
-        and _same_threshold(*(e.xreplace(start) for e in pairs[0][1:]), model)
-    ):
-        status, detail = (
-            "inconclusive",
-            "it differs from the next-generation formula, but crossed 1 with it wherever it was tried",
-        )
+    if status == "failed" and claim.kind == "r0":
+        claimed, own = (expr.xreplace(start) for expr in pairs[0][1:])
+        if _same_threshold(claimed, own, model):
+            status = "inconclusive"
+            detail = "it differs from the derived formula, but was above 1 exactly when that was"
     if status != "passed":
         detail += "; derived: " + ", ".join(
             f"{name} = {text(b, model.states)}" for name, _, b in pairs

@@ -78,7 +78,10 @@ class Study:
     def detail(self, found: Convergence, steps: Sequence[int]) -> str:
         how = "against the closed form" if self.exact else "by step doubling"
         counts = steps[: len(found.errors) + (not self.exact)]
-        return f"observed {found.order:.2f}, expected {self.expected}: {how}, {counts[0]} to {counts[-1]} steps to t = {self.until:g}"
+        return (
+            f"observed {found.order:.2f}, expected {self.expected}: {how}, {counts[0]} to"
+            f" {counts[-1]} steps to t = {self.until:g}"
+        )
 
 
 def with_given_steps(study: Study, steps: Sequence[int]) -> Check:
@@ -102,7 +105,10 @@ def with_given_steps(study: Study, steps: Sequence[int]) -> Check:
     detail = study.detail(found, steps)
     if study.expected - 0.5 <= found.order <= study.expected + 1:
         return Check(name, "passed", detail, found)
-    why = "the steps are too large for the order to show, or errors grow too fast over this time, as in chaos"
+    why = (
+        "the steps are too large for the order to show, or errors grow too fast over this time, as"
+        " in chaos"
+    )
     return Check(name, "inconclusive", f"{detail}; {_roughness(study.problem) or why}", found)
 
 
@@ -128,7 +134,8 @@ def with_own_steps(study: Study, fastest_rate: float) -> Check:
 def _ladder(study: Study, first: int) -> Check:
     steps: list[int] = []
     runs: list[Array] = []
-    found, orders, n = None, [], first
+    orders: list[float] = []
+    found, n = None, first
     while n * len(TABLEAUS[study.method].b) <= _MAX_STAGES:
         run = study.run(n, _CHECKPOINTS)
         steps, runs = ([*steps, n], [*runs, run]) if run is not None else ([], [])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -9,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 import sympy as sp
 
+from symmodels.algebra.ring import is_zero
 from symmodels.analysis.whole import Analysis, analyze
 from symmodels.errors import ComputationError, InputError, ModelError
 from symmodels.model.definition import Model, require_model
@@ -70,12 +72,14 @@ def verify_with(
 def _checked_steps(steps: Sequence[int], method: str) -> list[int]:
     if method not in TABLEAUS:
         raise InputError(
-            f"steps apply to {', '.join(TABLEAUS)} only. Choose one of these, or leave out the steps."
+            f"steps apply to {', '.join(TABLEAUS)} only. Choose one of these, or leave out the"
+            " steps."
         )
     counts = sorted({whole("a step count", n, 1) for n in np.ravel(steps).tolist()})
     if len(counts) < 2 or counts[-1] > _MAX_GIVEN_STEPS:
         raise InputError(
-            f"an order needs several step counts, up to {_MAX_GIVEN_STEPS:,}. Give, say, 1000,2000,4000."
+            f"an order needs several step counts, up to {_MAX_GIVEN_STEPS:,}. Give, say,"
+            " 1000,2000,4000."
         )
     return counts
 
@@ -116,7 +120,8 @@ def _solver_checks(
         exact = None
     if counts and not exact and (len(counts) < 3 or len({b / a for a, b in pairwise(counts)}) > 1):
         raise InputError(
-            "with no closed form, an order needs three or more step counts in a constant ratio. Give, say, 1000,2000,4000."
+            "with no closed form, an order needs three or more step counts in a constant ratio."
+            " Give, say, 1000,2000,4000."
         )
     with np.errstate(all="ignore"):
         sampled = list(zip(plan.times, states.T, strict=True))[::10]
@@ -151,17 +156,13 @@ def _drifts(
     model = problem.model
     if method in TABLEAUS:
         steps = counts[-1] if counts else int(min(max(1_000, 2 * rate * plan.until), 50_000))
-        try:
-            states, used = (
-                solve(problem, replace(plan, method=method, dt=plan.until / steps)).states[:, :, 0],
-                method,
-            )
-        except ComputationError:
-            pass  # the order check has said that these steps are too large
+        fixed = replace(plan, method=method, dt=plan.until / steps)
+        with contextlib.suppress(ComputationError):  # the order check tells of steps too large
+            states, used = solve(problem, fixed).states[:, :, 0], method
     for quantity in analysis.conserved:
         is_linear = not any(log.has(*model.states) for log in quantity.atoms(sp.log))
         by_every_flow = all(
-            sum(quantity.diff(x) * f.change(x) for x in model.states).expand() == 0
+            is_zero(sp.Add(*(quantity.diff(x) * f.change(x) for x in model.states)))
             for f in model.flows
         )
         if used in STOCHASTIC and not (is_linear and by_every_flow):

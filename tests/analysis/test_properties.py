@@ -27,7 +27,10 @@ OTHERS = [
     "real: x, y\nx' = a - x^2; y' = b - y^2 + x; a = 2; b = 3",
     "x' = a - (b + 1)*x + x^2*y; y' = b*x - x^2*y; a = 1; b = 2",
     "S -> I : b*S*I\nI -> R : g*I\nR -> S : w*R\nb = 0.01; g = 1; w = 0.1",
-    "E + S -> C : k1*E*S\nC -> E + S : k2*C\nC -> E + P : k3*C\nP -> S : k4*P\nk1 = 1; k2 = 1; k3 = 1; k4 = 1",
+    (
+        "E + S -> C : k1*E*S\nC -> E + S : k2*C\nC -> E + P : k3*C\nP -> S : k4*P\nk1 = 1; k2 = 1;"
+        " k3 = 1; k4 = 1"
+    ),
     "real: c\nx' = c*x - x^2; y' = c + 1 - x - y; c = 0.5",
 ]
 
@@ -88,10 +91,12 @@ def check_generated(model):
 def test_random_lotka_volterra_systems(signs):
     x = sp.symbols(f"x1:{len(signs) + 1}")
     equations = {
-        x[i]: x[i]
-        * (
-            (row[-1] or 1) * sp.Symbol(f"r{i}")
-            + sum(s * sp.Symbol(f"a{i}{j}") * x[j] for j, s in enumerate(row[:-1]))
+        x[i]: (
+            x[i]
+            * (
+                (row[-1] or 1) * sp.Symbol(f"r{i}")
+                + sum(s * sp.Symbol(f"a{i}{j}") * x[j] for j, s in enumerate(row[:-1]))
+            )
         )
         for i, row in enumerate(signs)
     }

@@ -102,7 +102,10 @@ def test_the_five_points_of_tilapia():
         (
             "k - delta*a*(k*lambda + r)/((theta - delta)*r)",
             "delta*a/(theta - delta)",
-            "a*theta*(r*(theta - delta)*(k*lambda - mu) - delta*a*lambda*(k*lambda + r))/(r*m*(theta - delta)^2)",
+            (
+                "a*theta*(r*(theta - delta)*(k*lambda - mu) - delta*a*lambda*(k*lambda +"
+                " r))/(r*m*(theta - delta)^2)"
+            ),
         ),
         ("0", "a*delta/(theta - delta)", "-a*mu*theta/(m*(theta - delta))"),
     ]

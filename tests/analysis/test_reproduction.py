@@ -4,7 +4,10 @@ import sympy as sp
 
 from tests.support import analysis, equal, expr, points
 
-SEIR = "-> S : L\nS -> E : b*S*I\nE -> I : k*E\nI -> R : g*I\nS -> : m*S\nE -> : m*E\nI -> : m*I\nR -> : m*R"
+SEIR = (
+    "-> S : L\nS -> E : b*S*I\nE -> I : k*E\nI -> R : g*I\nS -> : m*S\nE -> : m*E\nI -> : m*I\nR ->"
+    " : m*R"
+)
 
 
 @pytest.mark.parametrize(

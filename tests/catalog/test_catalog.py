@@ -26,7 +26,7 @@ def test_each_is_documented_and_runs_as_it_is(name):
 
 
 def test_no_code_knows_a_model_by_name():
-    sources = [path for path in Path(sm.__file__).parent.rglob("*.py")]
+    sources = list(Path(sm.__file__).parent.rglob("*.py"))
     quoted = re.compile("|".join(f"[\"']{name}[\"']" for name in CATALOG))
     assert len(sources) > 50
     assert not [path for path in sources if quoted.search(path.read_text())]

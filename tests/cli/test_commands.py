@@ -22,7 +22,10 @@ def test_help(cli, command):
 
 
 def test_help_imports_no_heavy_library():
-    code = "import sys, symmodels.cli; print({'sympy', 'numpy', 'scipy', 'matplotlib', 'flint'} & set(sys.modules))"
+    code = (
+        "import sys, symmodels.cli; print({'sympy', 'numpy', 'scipy', 'matplotlib', 'flint'} &"
+        " set(sys.modules))"
+    )
     assert (
         subprocess.run(
             [sys.executable, "-c", code], capture_output=True, text=True, check=True

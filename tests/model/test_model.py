@@ -35,7 +35,8 @@ def test_a_model_is_immutable_hashable_and_picklable():
 def test_builders_and_text_give_the_same_models():
     x, y, mu, s, k = sp.symbols("x y mu s k")
     assert sir() == sm.parse(
-        "S' = -beta*S*I; I' = beta*S*I - gamma*I; R' = gamma*I; beta = 0.5; gamma = 1/3; S(0) = 0.99; I(0) = 0.01; R(0) = 0"
+        "S' = -beta*S*I; I' = beta*S*I - gamma*I; R' = gamma*I; beta = 0.5; gamma = 1/3; S(0) ="
+        " 0.99; I(0) = 0.01; R(0) = 0"
     )
     assert sm.difference({x: k * x}, initial=[1]) == sm.parse("x[n+1] = k*x[n]; x[0] = 1")
     assert sm.sde({x: mu * x}, {x: s * x}) == sm.parse("dx = mu*x*dt + s*x*dW")
@@ -84,7 +85,8 @@ def test_with_values():
 
 def test_signs():
     found = model(
-        "real: a\nassume: b < 0, c >= 0, d < 1\nx' = a + b + c + d + e + f + y; y' = 0; e = 0; f = -1; y(0) = -1"
+        "real: a\nassume: b < 0, c >= 0, d < 1\nx' = a + b + c + d + e + f + y; y' = 0; e = 0; f ="
+        " -1; y(0) = -1"
     )
     assert {s.name: sign for s, sign in found.signs.items()} == {
         **dict.fromkeys("abfy", "real"),

@@ -144,7 +144,8 @@ def test_a_report_loses_no_file_that_it_did_not_write(tmp_path):
 @pytest.mark.usefixtures("pdflatex")
 def test_fragments_compile_in_another_document(tmp_path):
     body = latex.fragments(forms.document(analysis("sirs_migration")))
-    preamble = r"\documentclass{article}\usepackage[margin=2cm]{geometry}\usepackage{amsmath,amssymb,array,booktabs,longtable}"
+    preamble = r"\documentclass{article}\usepackage[margin=2cm]{geometry}"
+    preamble += r"\usepackage{amsmath,amssymb,array,booktabs,longtable}"
     (tmp_path / "paper.tex").write_text(f"{preamble}\n\\begin{{document}}\n{body}\\end{{document}}")
     assert "16.25" in compiled(tmp_path, "paper")
 

@@ -113,7 +113,8 @@ def test_repeated_pulses_narrower_than_any_grid():
 
 def test_several_events_in_one_step():
     cubic = model(
-        "real: y\ny' = 3(t - 8)^2 + 12(t - 8) - 4; y(0) = -120; count = 0\nwhen y == 0: count = count + 1"
+        "real: y\ny' = 3(t - 8)^2 + 12(t - 8) - 4; y(0) = -120; count = 0\nwhen y == 0: count ="
+        " count + 1"
     )
     run = sm.simulate(cubic, 12, columns=["count"])
     assert (run.event_times, run["count"][-1]) == (pytest.approx((2, 6, 10)), 3)
@@ -148,7 +149,8 @@ def test_a_stiff_problem_needs_no_choice_of_method():
 def test_a_fractional_power_of_an_exhausted_state():
     run = sm.simulate(
         model(
-            "S' = -b*S^0.9*I^0.7; I' = -S' - b*I; R' = b*I; b = 0.001; S(0) = 99; I(0) = 1; R(0) = 0"
+            "S' = -b*S^0.9*I^0.7; I' = -S' - b*I; R' = b*I; b = 0.001; S(0) = 99; I(0) = 1;"
+            " R(0) = 0"
         ),
         1000,
     )

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from symmodels.algebra.compact import length
+from symmodels.algebra.written import length
 from symmodels.analysis.results import NextGeneration, Outbreak, Quantity
 from symmodels.analysis.scaling import Scaling
 from symmodels.analysis.whole import Analysis
@@ -30,13 +30,8 @@ def sentences(analysis: Analysis) -> list[d.Line]:
 def _sentences(analysis: Analysis) -> Iterator[d.Line]:
     if found := analysis.next_generation:
         formula = [] if analysis.r0 is None or length(analysis.r0) > _INLINE else [analysis.r0]
-        here = [] if found.value is None else ["; here ", math(R0, found.value)]
-        yield [
-            "The infection can spread when ",
-            *([math(R0, *formula), " is above 1"] if formula else [math(R0), " is above 1"]),
-            *here,
-            ".",
-        ]
+        here: d.Line = [] if found.value is None else ["; here ", math(R0, found.value)]
+        yield ["The infection can spread when ", math(R0, *formula), " is above 1", *here, "."]
     if (
         (epidemic := analysis.outbreak)
         and epidemic.peak.value is not None
@@ -65,7 +60,7 @@ def _sentences(analysis: Analysis) -> Iterator[d.Line]:
             yield matrix.steady_state(linear)
     elif linear and linear.stationary:
         laws = linear.stationary
-        law = (
+        law: d.Line = (
             [": ", math(sp.Tuple(*map(sp.Float, laws[0])))]
             if len(laws) == 1 and len(laws[0]) <= 8
             else []
@@ -82,7 +77,10 @@ def _sentences(analysis: Analysis) -> Iterator[d.Line]:
 
 def _count(number: int, noun: str, plural: str = "") -> str:
     words = ["no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
-    return f"{words[number] if number < len(words) else number} {noun if number < 2 else plural or noun + 's'}"
+    return (
+        f"{words[number] if number < len(words) else number}"
+        f" {noun if number < 2 else plural or noun + 's'}"
+    )
 
 
 def _about_equilibria(analysis: Analysis) -> Iterator[d.Line]:
@@ -97,7 +95,10 @@ def _about_equilibria(analysis: Analysis) -> Iterator[d.Line]:
         share = (
             ""
             if good == len(points)
-            else f", of which {_count(good, '', ' ').strip() if good else 'none'} {'is' if good < 2 else 'are'} feasible"
+            else (
+                f", of which {_count(good, '', ' ').strip() if good else 'none'}"
+                f" {'is' if good < 2 else 'are'} feasible"
+            )
         )
         yield [
             f"At the given values there {'is' if len(points) == 1 else 'are'} {total}{share}.{more}"
@@ -112,7 +113,8 @@ def _about_equilibria(analysis: Analysis) -> Iterator[d.Line]:
         ]
     if families:
         yield [
-            f"There {'is' if len(families) == 1 else 'are'} {_count(len(families), 'family', 'families')} of equilibria."
+            f"There {'is' if len(families) == 1 else 'are'}"
+            f" {_count(len(families), 'family', 'families')} of equilibria."
         ]
     notable = [p for p in feasible if p.stability == "stable" or p.type == "centre"]
     for point in notable[:4]:
@@ -185,7 +187,8 @@ def _conserved(analysis: Analysis) -> Iterator[d.Block]:
     if analysis.conserved:
         subject = "This quantity stays" if len(analysis.conserved) == 1 else "These quantities stay"
         yield paragraph(
-            f"{subject} constant along every solution{' between events' * bool(analysis.model.events)}:"
+            f"{subject} constant along every"
+            f" solution{' between events' * bool(analysis.model.events)}:"
         )
         yield d.Equations([math(quantity) for quantity in analysis.conserved])
     for balance in analysis.balances:
@@ -201,10 +204,16 @@ def _reproduction(found: NextGeneration, analysis: Analysis) -> Iterator[d.Block
     state = [math(x, value) for x, value in found.disease_free.items()]
     others = "one minus survival" if analysis.model.kind == "map" else "the other changes"
     yield paragraph(
-        f"The infected state{'s are' if len(found.infected) > 1 else ' is'} ", *listed(map(math, found.infected), " and "),
-        ". At the disease-free state ", *listed(state), ", the new infections ", math(d.bold("F")),
-        f" and {others} ", math(d.bold("V")), " are",
-    )  # fmt: skip
+        f"The infected state{'s are' if len(found.infected) > 1 else ' is'} ",
+        *listed(map(math, found.infected), " and "),
+        ". At the disease-free state ",
+        *listed(state),
+        ", the new infections ",
+        math(d.bold("F")),
+        f" and {others} ",
+        math(d.bold("V")),
+        " are",
+    )
     if len(found.infected) == 1:
         yield d.Equations([math(d.bold("F"), found.F[0]), math(d.bold("V"), found.V[0])])
     else:
@@ -244,7 +253,8 @@ def _outbreak(found: Outbreak) -> Iterator[d.Block]:
         threshold,
         " is above 1, ",
         math(found.infected),
-        " rises to a peak before it dies out. The first integral gives that peak, and with Lambert's function W the final size:",
+        " rises to a peak before it dies out. The first integral gives that peak, and with"
+        " Lambert's function W the final size:",
     )
     yield d.Equations(
         [

@@ -6,10 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import sympy as sp
 
-from symmodels.algebra.compact import length
+from symmodels.algebra.written import length
 from symmodels.analysis.naming import needed, symbol
 from symmodels.analysis.results import Equilibrium, Point
 from symmodels.analysis.whole import Analysis
+from symmodels.model.symbol_map import SymbolMap
 from symmodels.reporting import document as d
 from symmodels.reporting.document import listed, math, paragraph
 
@@ -46,17 +47,16 @@ def _overview(analysis: Analysis) -> str:
     across = any(e.free for e in analysis.equilibria) or any(
         p.neutral for e in analysis.equilibria for p in e.points
     )
+    if across:
+        boundary += ", leaving out those along a family or a conserved total"
+    opening = (
+        "These are all the equilibria." if analysis.complete else "This list may not be complete."
+    )
     return (
-        (
-            "These are all the equilibria. "
-            if analysis.complete
-            else "This list may not be complete. "
-        )
-        + "An equilibrium is feasible if it is real and no non-negative state is negative. It is stable if "
-        + f"the eigenvalues of the Jacobian lie {boundary}"
-        + (", leaving out those along a family or a conserved total" if across else "")
-        + f". The conditions for this come from the {_criterion(analysis.model.kind == 'map')} criterion, "
-        + "block by block; they take feasibility for granted, and a state in them means its value at the equilibrium."
+        f"{opening} An equilibrium is feasible if it is real and no population is negative. It is "
+        f"stable if the eigenvalues of the Jacobian lie {boundary}. The conditions for that come "
+        f"from the {_criterion(analysis.model.kind == 'map')} criterion and take feasibility for "
+        "granted; a state in them means its value at the equilibrium."
     )
 
 
@@ -80,7 +80,7 @@ def _title(equilibrium: Equilibrium, analysis: Analysis) -> str:
 
 
 def _is_flat(equilibrium: Equilibrium) -> bool:
-    formula = equilibrium.formula or {}
+    formula = equilibrium.formula or SymbolMap()
     slopes = (value.diff(x) for value in formula.values() for x in equilibrium.free)
     return not equilibrium.root_of and not any(slope.has(*equilibrium.free) for slope in slopes)
 

@@ -43,14 +43,11 @@ def _life_cycle(model: Model, found: MatrixAnalysis) -> Iterator[d.Block]:
     rows: list[tuple[str, d.Line]] = []
 
     def add(label: str, key: str, value: float | None) -> None:
-        terms = [term for term in (formulas.get(key), value) if term is not None]
+        formula = formulas.get(key)
+        terms = [] if formula is None or (formula.is_Number and value is not None) else [formula]
+        terms += [] if value is None else [value]
         if terms:
-            rows.append(
-                (
-                    label,
-                    [math(*terms[-1:] if terms[0] is not value and terms[0].is_Number else terms)],
-                )
-            )
+            rows.append((label, [math(*terms)]))
 
     add("growth rate", "growth_rate", found.growth_rate)
     if (characteristic := formulas.get("characteristic")) is not None:
@@ -118,7 +115,8 @@ def steady_state(found: MatrixAnalysis) -> list[d.Inline]:
 
 def _chain(model: Model, found: MatrixAnalysis) -> Iterator[d.Block]:
     yield paragraph(
-        "Each column sums to 1, so this is a Markov chain, with a column for the state that is left and a row for the one that is entered."
+        "Each column sums to 1, so this is a Markov chain, with a column for the state that is left"
+        " and a row for the one that is entered."
     )
     classes = found.classes or ()
     closed = [c for c in classes if c.closed]

@@ -64,17 +64,12 @@ def _ends(*sides: Mapping[sp.Symbol, sp.Rational]) -> d.Math:
 
 
 def _event(model: Model, event: Event) -> list[d.Inline]:
-    trigger = (
-        ["At ", math(model.time, event.trigger)]
-        if event.kind == "at"
-        else ["When ", math(event.trigger)]
-    )
-    changes = [
-        part
-        for x, value in event.assignments.items()
-        for part in (", ", math(x), " becomes ", math(value))
-    ]
-    return [*trigger, *changes, "."]
+    is_timed = event.kind == "at"
+    content: list[d.Inline] = ["At " if is_timed else "When "]
+    content.append(math(model.time, event.trigger) if is_timed else math(event.trigger))
+    for x, value in event.assignments.items():
+        content += [", ", math(x), " becomes ", math(value)]
+    return [*content, "."]
 
 
 def _values(model: Model) -> Iterator[d.Block]:

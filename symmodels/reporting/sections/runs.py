@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
+from typing import get_args
 
 import numpy as np
 import sympy as sp
@@ -12,7 +13,7 @@ from symmodels.reporting import document as d
 from symmodels.reporting.document import math, paragraph
 from symmodels.reporting.numbers import real_text
 from symmodels.simulation.results import Ensemble, Run
-from symmodels.verification.results import Verification
+from symmodels.verification.results import Status, Verification
 
 _METHODS = {
     "map": "iterating the map",
@@ -81,8 +82,5 @@ def outcome(verification: Verification) -> str:
     counts = Counter(check.status for check in verification.checks)
     if not counts:
         return "No check applies to this model."
-    return (
-        "Checks: "
-        + ", ".join(f"{counts[s]} {s}" for s in ("passed", "failed", "inconclusive") if counts[s])
-        + "."
-    )  # type: ignore[index]
+    tally = (f"{counts[status]} {status}" for status in get_args(Status) if counts[status])
+    return f"Checks: {', '.join(tally)}."

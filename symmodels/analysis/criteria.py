@@ -1,0 +1,117 @@
+"""Stability criteria in named coefficients, for when they are too long to write out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cache
+
+import sympy as sp
+
+from symmodels.algebra import hurwitz
+from symmodels.algebra.budget import TooLarge
+from symmodels.algebra.compact import Compactor, compact
+from symmodels.algebra.inequalities import Inequality
+from symmodels.algebra.polynomials import Ratio, coefficients
+from symmodels.algebra.positivity import evident_sign
+from symmodels.algebra.regions import Region
+from symmodels.algebra.ring import Ring
+from symmodels.algebra.roots import blocks
+from symmodels.algebra.written import length
+from symmodels.analysis import naming
+from symmodels.analysis.locus import Locus
+
+_MAX_BLOCK = 5
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Where `condition` is None, `why` gives the reason."""
+
+    condition: sp.Basic | None
+    where: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    characteristic: tuple[tuple[sp.Symbol, ...], ...] = ()
+    why: str = ""
+    marginal: bool = False
+
+    @property
+    def length(self) -> int:
+        return (
+            1
+            if self.condition is None
+            else sum(map(length, [self.condition, *self.where.values()]))
+        )
+
+    @property
+    def length_written_out(self) -> int:
+        """With each abbreviation replaced by what it stands for, as JSON has it."""
+        sizes: dict[sp.Basic, int] = {}
+
+        def size(expr: sp.Basic) -> int:
+            return length(expr) + sum(
+                sizes.get(node, 1) - 1 for node in sp.preorder_traversal(expr)
+            )
+
+        for name, expr in self.where.items():
+            sizes[name] = size(expr)
+        return 1 if self.condition is None else size(self.condition)
+
+
+def letters(stem: str, count: int) -> tuple[sp.Symbol, ...]:
+    return tuple(sp.Symbol(f"{stem}{k}") for k in range(1, count + 1))
+
+
+@cache
+def generic_criterion(a: tuple[sp.Symbol, ...], discrete: bool) -> list[sp.Basic]:
+    """The criterion for s^n + a[0] s^(n-1) + … + a[n-1], as comparisons."""
+    s = sp.Dummy("s")
+    ring = Ring([], [s, *a])
+    p = ring.ratio(s ** len(a) + sum(c * s**k for k, c in enumerate(reversed(a)))).top
+    inequalities = (
+        Inequality((q.top / abs(ring.factor(q.top)[0]),)) for q in hurwitz.criterion(p, 0, discrete)
+    )
+    return [Compactor(ring).condition([[inequality]]) for inequality in inequalities]
+
+
+def by_entries(locus: Locus, region: Region, compactor: Compactor) -> Verdict:
+    """The criterion with a name for each entry of the Jacobian. Nothing is simplified."""
+    ring, discrete = locus.ring, locus.system.discrete
+    zero = {v: image for v, image in locus.images.items() if not image}
+    matrix = [[ring.ratio(e).substitute(zero) for e in row] for row in locus.jacobian.tolist()]  # type: ignore[union-attr]
+    letter, taken = naming.stem("JMGH", locus.system.taken), set(locus.system.taken)
+    where: dict[sp.Symbol, sp.Expr] = {}
+    parts, characteristic = [], []
+
+    def entry(i: int, j: int) -> sp.Expr:
+        expr = compactor.expression(matrix[i][j])
+        if length(expr) <= 1:
+            return expr
+        name = sp.Symbol(f"{letter}{i + 1}{'_' * (len(matrix) > 9)}{j + 1}")
+        where[name] = expr
+        return name
+
+    for block in blocks(len(matrix), matrix):
+        if len(block) > _MAX_BLOCK:
+            raise TooLarge
+        if len(block) == 1:
+            a = compactor.expression(matrix[block[0]][block[0]])
+            always = (
+                not discrete
+                and evident_sign(
+                    matrix[block[0]][block[0]].top * matrix[block[0]][block[0]].bottom, region.signs
+                )
+                == -1
+            )
+            parts += [] if always else [a < 1, a > -1] if discrete else [a < 0]
+            continue
+        named = [[entry(i, j) for j in block] for i in block]
+        small = Ring([e for row in named for e in row], [locus.eigenvalue])
+        p = hurwitz.characteristic(
+            [[small.ratio(e) for e in row] for row in named], small.context.gen(0)
+        )
+        names = letters(naming.stem("abhgdfpqv", taken), len(block))
+        taken |= {name.name for name in names}
+        for name, c in zip(names, reversed(coefficients(p.top, 0)[:-1]), strict=True):
+            where[name] = compact(small.factored(Ratio.of(c, p.bottom)))
+        parts += generic_criterion(names, discrete)
+        characteristic.append(names)
+    return Verdict(sp.And(*parts), where, tuple(characteristic))

@@ -1,0 +1,98 @@
+"""Writing formulas in the model's own manner: with its sums kept whole and its abbreviations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import sympy as sp
+
+from symmodels.algebra.charts import Substitution
+from symmodels.algebra.compact import Compactor, Style, sign_at
+from symmodels.algebra.evaluation import evaluate
+from symmodels.algebra.polynomials import Poly, Ratio, coefficients, degree, variables
+from symmodels.algebra.regions import Region
+from symmodels.algebra.ring import Ring, leaves
+from symmodels.analysis.locus import Locus
+from symmodels.analysis.system import System
+
+
+def short(
+    expr: sp.Expr, system: System, values: Mapping[sp.Symbol, sp.Expr] | None = None
+) -> sp.Expr:
+    """One expression in its short form. Differences are positive at the values, if they can be."""
+    ring = Ring([expr, *system.sums, *system.sums.values()])
+    return Compactor(ring, _style(ring, system, values or {})).expression(ring.ratio(expr))
+
+
+def compactor_for(
+    locus: Locus, regions: Sequence[Region], point: Mapping[sp.Symbol, sp.Expr]
+) -> Compactor:
+    """For one equilibrium: with R0 where it shortens, and differences positive where feasible."""
+    ring, numbers = locus.ring, locus.system.numbers
+    values = {t.symbol: evaluate(sp.root(t.definition, t.power), numbers) for t in locus.thresholds}
+    plain = _style(
+        ring, locus.system, {**point, **{s: v for s, v in values.items() if v is not None}}
+    )
+    facts = regions[0].facts if len(regions) == 1 else ()
+    thresholds = {ring.index[t.symbol**t.power] for t in locus.thresholds}
+
+    def likely_sign(p: Poly) -> int | None:
+        if p in facts or -p in facts:
+            return 1 if p in facts else -1
+        if len(p) == 2 and variables(p) & thresholds:  # R0 - 1
+            return 1 if p.leading_coefficient() > 0 else -1
+        proved = regions[0].sign(p) if len(p) == 2 and len(regions) == 1 else None
+        return proved or plain.likely_sign(p)
+
+    known_sign = locus.parameter_region().sign
+    style = replace(
+        plain, rewritings=list(_rewritings(locus)), likely_sign=likely_sign, known_sign=known_sign
+    )
+    return Compactor(ring, style)
+
+
+def _style(ring: Ring, system: System, values: Mapping[sp.Symbol, sp.Expr]) -> Style:
+    meanings = {ring.index[k]: ring.ratio(total) for k, total in system.sums.items()}
+    written = {a for g in system.increments for a in g.atoms(sp.Add)} | set(
+        system.loss_rates.values()
+    )
+    usable = (
+        a for a in written if not a.has(*system.states) and set(leaves(a)) <= ring.index.keys()
+    )
+    sums = [(ratio, ring.generators[k]) for k, ratio in meanings.items()]
+    sums += [(ring.ratio(a), a) for a in sorted(usable, key=sp.default_sort_key)]
+    return Style(
+        sums=[
+            (r.top, e) if r.top.leading_coefficient() > 0 else (-r.top, -e)
+            for r, e in sums
+            if r.bottom.is_one() and len(r.top) > 1
+        ],
+        meanings=meanings,
+        likely_sign=sign_at(ring, {**system.numbers, **values}),
+        states=system.states,
+    )
+
+
+def _rewritings(locus: Locus) -> Iterator[Substitution]:
+    """For each threshold, some of its parameters in terms of it: beta = R0*gamma/N."""
+    ring, images = locus.ring, [image.variables() for image in locus.images.values()]
+    together: dict[int, Ratio] = {}
+    for threshold in locus.thresholds:
+        ratio = ring.ratio(threshold.definition)
+        equation = ratio.top - ring.variable(threshold.symbol**threshold.power) * ratio.bottom
+        options = []
+        for v in variables(ratio.top) - variables(ratio.bottom):
+            if degree(equation, v) == 1:
+                rest, lead = coefficients(equation, v)
+                options.append(
+                    (len(rest), sum(v in used for used in images), v, Ratio.of(-rest, lead))
+                )
+        yield from ({v: image} for *_, v, image in sorted(options)[:3])
+        others = (
+            ring.ratio(t.definition).variables() for t in locus.thresholds if t is not threshold
+        )
+        shared = set().union(*others)
+        together |= dict([(v, image) for *_, v, image in sorted(options) if v not in shared][:1])
+    if len(together) > 1:  # for R1 > R2
+        yield together
