@@ -17,8 +17,9 @@ if TYPE_CHECKING:
     )
     from symmodels.formats.reader import parse
     from symmodels.loading import load
-    from symmodels.model.builders import difference, flows, leslie, markov, ode, sde
+    from symmodels.model.builders import difference, flows, ode, sde
     from symmodels.model.definition import Model
+    from symmodels.model.matrix_builders import leslie, markov
     from symmodels.pipeline import Report, report
     from symmodels.simulation.dispatch import simulate
     from symmodels.simulation.results import Ensemble, Run
@@ -65,7 +66,8 @@ _HOMES = {
     "errors": "ComputationError InputError ModelError SymmodelsError SymmodelsWarning",
     "formats.reader": "parse",
     "loading": "load",
-    "model.builders": "difference flows leslie markov ode sde",
+    "model.builders": "difference flows ode sde",
+    "model.matrix_builders": "leslie markov",
     "model.definition": "Model",
     "pipeline": "Report report",
     "simulation.dispatch": "simulate",

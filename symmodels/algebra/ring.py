@@ -39,7 +39,7 @@ def to_sympy(number: Any) -> sp.Rational:
 
 
 def to_flint(number: sp.Expr) -> Any:
-    exact = sp.Rational(number)
+    exact = number if isinstance(number, sp.Rational) else sp.Rational(number)
     return flint.fmpq(int(exact.p), int(exact.q))
 
 

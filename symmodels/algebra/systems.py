@@ -11,13 +11,14 @@ import itertools
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
+import flint
 import sympy as sp
 
 from symmodels.algebra import transcendental
 from symmodels.algebra.budget import TooLarge
 from symmodels.algebra.evaluation import holds, vanishes
 from symmodels.algebra.polynomials import Ratio, divides, variables
-from symmodels.algebra.ring import Ring, denominators, factored, leaves
+from symmodels.algebra.ring import Ring, denominators, factored, leaves, to_flint, to_sympy
 from symmodels.algebra.triangular import Branch, Decomposition
 
 _MAX_PIECES = 64
@@ -75,6 +76,8 @@ def solve(
     Piecewise parts must be `Piecewise`. With `tidy`, a root is sought in the unknown that gives
     the shortest formulas, or in a `preferred` one if that is not much longer.
     """
+    if (linear := _linear(exprs, unknowns)) is not None:
+        return Solutions(linear)
     solver = _Solver(set(positive), list(preferred), tidy)
     for count, (piece, equations) in enumerate(_pieces(list(exprs), list(unknowns), {})):
         if count == _MAX_PIECES:
@@ -88,6 +91,25 @@ def solve(
     found = solver.result.found
     solver.result.found = [s for s in found if not any(_contains(other, s) for other in found)]
     return solver.result
+
+
+def _linear(exprs: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> list[Solution] | None:
+    """By row reduction, if the system is linear with rational coefficients; it may be large."""
+    order = [*reversed(unknowns), sp.S.One]  # so that the earlier unknowns stay free
+    rows = [expr.as_coefficients_dict() for expr in exprs]
+    if not rows or not all(
+        row.keys() <= set(order) and all(c.is_Rational for c in row.values()) for row in rows
+    ):
+        return None
+    entries = [[to_flint(row[x]) if x in row else 0 for x in order] for row in rows]
+    reduced, rank = flint.fmpq_mat(entries).rref()
+    values = {x: x for x in unknowns}
+    for row in reduced.tolist()[:rank]:
+        (_, pivot), *rest = ((c, x) for c, x in zip(row, order, strict=True) if c)
+        if pivot is sp.S.One:
+            return []
+        values[pivot] = sp.Add(*(-to_sympy(c) * x for c, x in rest))
+    return [Solution(values, tuple(x for x in unknowns if values[x] == x))]
 
 
 def on_piece(expr: sp.Basic, piece: dict[sp.Basic, sp.Basic]) -> sp.Basic:

@@ -34,6 +34,7 @@ from symmodels.model.symbol_map import SymbolMap
 
 # The numerical search has time of its own, so that a spent budget still ends in numbers.
 SEARCH_SECONDS = 5.0
+_MAX_DESCRIBED = 60  # states
 
 
 @dataclass(frozen=True)
@@ -164,6 +165,13 @@ def _described(
         solutions,
         key=lambda s: sum(map(length, s.values.values())) + length(s.polynomial or sp.S.One),
     )
+    if len(system.states) > _MAX_DESCRIBED:
+        note = f"Equilibrium {{}} has no conditions: they are derived for up to {_MAX_DESCRIBED} states."
+        blank = Equilibrium(system.states, Formulas(), discrete=system.discrete)
+        return [
+            _Entry(replace(blank, short=bare_formulas(setting, s), free=s.free), s, [note])
+            for s in solutions
+        ]
     jobs = [Description(setting, s, side) for s in solutions for side in sides(s)]
     tasks: list[Any] = [job.formulas for job in jobs]
     tasks += [partial(invasions, system, job.solution) for job in jobs]

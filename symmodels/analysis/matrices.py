@@ -22,10 +22,12 @@ from symmodels.algebra.roots import blocks
 from symmodels.analysis.results import MatrixAnalysis, Table
 from symmodels.model.calculus import gradient
 from symmodels.model.definition import Model
+from symmodels.model.linear_forms import weights_of
 from symmodels.model.numeric import Array
 
 Entries = dict[tuple[int, int], sp.Expr]  # the entries that are not zero, by row and column
 
+MAX_PRINTED = 60  # classes
 _SAME = 1e-10  # relative difference below which two eigenvalues count as one
 
 
@@ -36,9 +38,8 @@ def linear_entries(model: Model) -> Entries | None:
     column = {x: j for j, x in enumerate(model.states)}
     entries: Entries = {}
     for i, f in enumerate(model.rhs):
-        pairs = [term.as_coeff_Mul() for term in sp.Add.make_args(f)]
-        if all(x in column for _, x in pairs):
-            entries |= {(i, column[x]): c for c, x in pairs}
+        if (weights := weights_of(f)) and weights.keys() <= column.keys():
+            entries |= {(i, column[x]): c for x, c in weights.items()}
             continue
         present = [x for x in model.states if x in f.free_symbols]
         row = [c if c.is_Atom else factored(c) for c in gradient(f, present)]
@@ -78,7 +79,7 @@ def structure(entries: Entries, size: int, A: Array | None) -> tuple[MatrixAnaly
     for place in entries:
         pattern[place] = A is None or A[place] != 0
     parts = blocks(size, pattern.tolist())
-    matrix = sp.ImmutableSparseMatrix(size, size, entries)
+    matrix = sp.ImmutableSparseMatrix(size, size, entries) if size <= MAX_PRINTED else None
     periods = [period(pattern, part) for part in parts]
     result = MatrixAnalysis(
         matrix, len(parts) == 1 and periods[0] > 0, math.lcm(*filter(None, periods))

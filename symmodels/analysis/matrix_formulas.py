@@ -23,7 +23,7 @@ _MAX_LENGTH = 200
 def with_formulas(
     result: MatrixAnalysis, system: System, births: set[tuple[int, int]] | None
 ) -> MatrixAnalysis:
-    A = sp.Matrix(result.matrix.tolist())
+    A = sp.Matrix(result.matrix).as_mutable()
     found: dict[str, sp.Basic] = {}
     if result.classes is not None:
         found = _chain(A, result, system)

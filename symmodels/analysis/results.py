@@ -170,7 +170,7 @@ class MatrixAnalysis:
     `formulas` holds the same quantities by name as sympy objects, where they have a short form.
     """
 
-    matrix: sp.ImmutableMatrix
+    matrix: sp.ImmutableMatrix | None  # None past 60 classes; the Jacobian is the same
     irreducible: bool
     period: int
     growth_rate: float | None = None

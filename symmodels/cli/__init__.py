@@ -16,7 +16,7 @@ from symmodels.errors import InputError, SymmodelsError, SymmodelsWarning
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run one command. Exit with 0, with 1 if a check or a computation failed, or 2 on bad input."""
+    """Run one command. Exit with 0, 1 if a check or a computation failed, or 2 on bad input."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # what is piped on is UTF-8 on every system
             stream.reconfigure(

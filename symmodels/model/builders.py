@@ -1,4 +1,4 @@
-"""Models from sympy expressions and matrices."""
+"""Models from sympy expressions."""
 
 from __future__ import annotations
 
@@ -12,10 +12,9 @@ from symmodels.errors import ModelError, suggestion
 from symmodels.model import names
 from symmodels.model.definition import Kind, Model
 from symmodels.model.exact import exact, exact_number, is_condition
+from symmodels.model.linear_forms import symbols_in
 from symmodels.model.parts import Flow
 from symmodels.model.symbol_map import SymbolMap
-
-_ROW_SUM_TOLERANCE = sp.Rational(1, 10**12)
 
 
 class Options(TypedDict, total=False):
@@ -51,7 +50,7 @@ def sde(drift: Mapping[Any, Any], noise: Mapping[Any, Any], **options: Unpack[Op
     `{x: {"dW1": g1, "dW2": g2}}`, or a list `[g1, g2]` as a row of the noise matrix.
     """
     columns: dict[sp.Symbol, dict[sp.Symbol, sp.Expr]] = {}
-    states = [_symbol(key) for key in drift]
+    states = [as_symbol(key) for key in drift]
     for key, terms in noise.items():
         state = _among(key, states, "a state with a drift")
         if isinstance(terms, list | tuple):
@@ -89,87 +88,13 @@ def flows(
     return _build("ode", options, {}, flows=tuple(built))
 
 
-def leslie(
-    fertility: Sequence[Any],
-    survival: Sequence[Any] | Any,
-    *,
-    states: Sequence[Any] | None = None,
-    **options: Unpack[Options],
-) -> Model:
-    """An age-structured map: N1' = Σ fertility[i] N_i, and N_{i+1}' = survival[i] N_i.
-
-    `survival` is one value for all classes, or one for each class but the last. With one for
-    the last class too, its survivors stay in it.
-    """
-    births = [_nonnegative(f, f"fertility {i}") for i, f in enumerate(fertility, 1)]
-    size = len(births)
-    given = list(survival) if isinstance(survival, Iterable) else [survival] * (size - 1)
-    if not size or len(given) not in (size - 1, size):
-        raise ModelError(
-            f"there are {size} fertilities and {len(given)} survival rates",
-            "Give one survival rate fewer than there are classes.",
-        )
-    rates = [_nonnegative(s, f"survival rate {i}") for i, s in enumerate(given, 1)]
-    for i, rate in enumerate(rates, 1):
-        if rate.is_number and rate > 1:
-            raise ModelError(f"survival rate {i} is {float(rate):g}", "Give a share, 0 to 1.")
-    x = _state_symbols(states, "N", size)
-    updates = [sp.Add(*(f * n for f, n in zip(births, x, strict=True)))]
-    updates += [rates[i] * x[i] for i in range(size - 1)]
-    if len(rates) == size:
-        updates[-1] += rates[-1] * x[-1]
-    return _build("map", options, dict(zip(x, updates, strict=True)))
-
-
-def markov(
-    transitions: Any, *, states: Sequence[Any] | None = None, **options: Unpack[Options]
-) -> Model:
-    """The distribution of a Markov chain, where `transitions[i][j]` is the chance of i → j."""
-    table = transitions.tolist() if hasattr(transitions, "tolist") else list(transitions)
-    x = _state_symbols(states, "p", len(table))
-    rows = []
-    for i, given in enumerate(table, 1):
-        if not isinstance(given, Sequence) or len(given) != len(table):
-            raise ModelError(f"row {i} does not have {len(table)} entries", "Give a square matrix.")
-        row = [_nonnegative(p, f"entry {j} of row {i}") for j, p in enumerate(given, 1)]
-        total = sp.cancel(sp.Add(*row))
-        if not total.is_number or abs(total - 1) > _ROW_SUM_TOLERANCE:
-            shown = f"{float(total):.12g}" if total.is_number else total
-            raise ModelError(
-                f"row {i} ({x[i - 1]}) sums to {shown}, not 1",
-                "A row holds the chances of going from one state to each state.",
-            )
-        # A row of floats misses 1 by rounding; its largest entry takes up the difference.
-        if total != 1:
-            row[row.index(max(p for p in row if p.is_number))] += 1 - total
-        rows.append(row)
-    updates = [sp.Add(*(row[j] * x[i] for i, row in enumerate(rows))) for j in range(len(x))]
-    return _build("map", options, dict(zip(x, updates, strict=True)))
-
-
 def _as_factor(expr: sp.Expr) -> sp.Expr:
     """As sympy stores it inside a product such as f*dt, which is how a file holds it."""
     differential = sp.Dummy()
     return (expr * differential).xreplace({differential: sp.S.One})
 
 
-def _nonnegative(value: object, what: str) -> sp.Expr:
-    number = exact_number(value, what)
-    if number.is_number and number < 0:
-        raise ModelError(f"{what} is negative", "Give zero or a positive number.")
-    return number
-
-
-def _state_symbols(states: Sequence[Any] | None, stem: str, size: int) -> list[sp.Symbol]:
-    if states is None:
-        return [sp.Symbol(f"{stem}{i}") for i in range(1, size + 1)]
-    symbols = [_symbol(state) for state in states]
-    if len(symbols) != size or len(set(symbols)) != size:
-        raise ModelError(f"states must hold {size} different names", "Name each class once.")
-    return symbols
-
-
-def _symbol(key: object) -> sp.Symbol:
+def as_symbol(key: object) -> sp.Symbol:
     """The symbol meant by a name, a symbol, x(t) or x(t).diff(t)."""
     if isinstance(key, sp.Derivative) and key.derivative_count == 1:
         key = key.expr
@@ -187,7 +112,7 @@ def _symbol(key: object) -> sp.Symbol:
 
 def _among(key: object, known: Iterable[sp.Symbol], role: str) -> sp.Symbol:
     by_name = {symbol.name: symbol for symbol in known}
-    name = _symbol(key).name
+    name = as_symbol(key).name
     if name not in by_name:
         raise ModelError(f"{name} is not {role}", f"{suggestion(name, by_name)}Check its spelling.")
     return by_name[name]
@@ -224,11 +149,11 @@ def _build(
     noise = noise or SymbolMap()
     exprs = [*rhs.values(), *named.values(), *(flow.rate for flow in flows)]
     exprs += [term for column in noise.values() for term in column.values()]
-    used = {symbol.name: symbol for expr in exprs for symbol in expr.free_symbols}
+    used = {symbol.name: symbol for expr in exprs for symbol in symbols_in(expr)}
 
     def own(key: object) -> sp.Symbol:
         """A name means the caller's symbol of that name, whatever assumptions that carries."""
-        return used.get(key, sp.Symbol(key)) if isinstance(key, str) else _symbol(key)
+        return used.get(key, sp.Symbol(key)) if isinstance(key, str) else as_symbol(key)
 
     moved = [state for flow in flows for state in (*flow.source, *flow.target)]
     states = tuple(dict.fromkeys(moved)) or tuple(own(key) for key in rhs)

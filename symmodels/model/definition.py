@@ -17,6 +17,7 @@ from symmodels.model.calculus import jacobian
 from symmodels.model.exact import check, exact_number
 from symmodels.model.functions import FUNCTIONS, called_in
 from symmodels.model.limits import substitute
+from symmodels.model.linear_forms import symbols_in
 from symmodels.model.parts import Claim, Event, Flow, renamed
 from symmodels.model.resolution import resolve
 from symmodels.model.signs import Sign, assumed_sign
@@ -63,7 +64,7 @@ class Model(Displayed):
     @cached_property
     def parameters(self) -> SymbolMap[sp.Expr | None]:
         """Every parameter with its value, or None where it has none."""
-        used = set().union(*(expr.free_symbols for expr in self._expressions()))
+        used = set().union(*map(symbols_in, self._expressions()))
         symbolic = used - {*self.states, *self.definitions, *self.values, self.time}
         ordered = sorted(symbolic, key=lambda symbol: names.natural_order(symbol.name))
         return SymbolMap({**self.values, **dict.fromkeys(ordered)})
@@ -80,7 +81,7 @@ class Model(Displayed):
         for flow in self.flows:
             for state in {*flow.source, *flow.target}:
                 terms[state].append(flow.change(state) * flow.rate)
-        return tuple(sp.Add(*terms[state]) for state in self.states)
+        return tuple(sp.Add(*each) if each[1:] else each[0] for each in terms.values())
 
     @cached_property
     def jacobian(self) -> sp.ImmutableMatrix:
@@ -119,7 +120,7 @@ class Model(Displayed):
 
     def expand(self, expr: sp.Basic) -> sp.Basic:
         """The expression with this model's named expressions written out."""
-        return expr.xreplace(self._expansions)
+        return expr.xreplace(self._expansions) if self.definitions else expr
 
     def initial_symbol(self, state: sp.Symbol) -> sp.Symbol:
         """The symbol that stands for a state's initial value in formulas: X_0, if that is free."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import numbers
 from decimal import Decimal
-from fractions import Fraction
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -13,7 +12,9 @@ from sympy.logic.boolalg import Boolean, BooleanAtom
 
 from symmodels.errors import ModelError
 from symmodels.model.functions import CLASSES
+from symmodels.model.linear_forms import weights_of
 
+_SIMPLE = 10_000  # the largest denominator that a float is taken to have meant
 _ALLOWED = (
     *CLASSES.values(),
     *(sp.Symbol, sp.Rational, sp.Add, sp.Mul, sp.Pow, type(sp.pi), type(sp.E), sp.re, sp.im),
@@ -25,13 +26,32 @@ def exact_float(value: float) -> sp.Expr:
     """The number that was meant: 0.1 is 1/10, and the float 1/3 is one third."""
     if not math.isfinite(value):
         return sp.nan
-    decimal = Fraction(repr(value))
-    simple = decimal.limit_denominator(10_000)
-    return sp.Rational(simple if float(simple) == value else decimal)
+    top, bottom = Decimal(repr(value)).as_integer_ratio()
+    if bottom > _SIMPLE and (simple := _simple_fraction(value)):
+        top, bottom = simple
+    return sp.Rational(top, bottom)
+
+
+def _simple_fraction(value: float) -> tuple[int, int] | None:
+    """A fraction with a small denominator that rounds to the float, from its continued fraction."""
+    rest, (p, q), (earlier_p, earlier_q) = value, (1, 0), (0, 1)
+    while q <= _SIMPLE:
+        whole = math.floor(rest + 1e-7)
+        (p, q), (earlier_p, earlier_q) = (whole * p + earlier_p, whole * q + earlier_q), (p, q)
+        if 0 < q <= _SIMPLE and p / q == value:
+            return p, q
+        if rest - whole < 1e-7:
+            break
+        rest = 1 / (rest - whole)
+    return None
 
 
 def exact(value: object, what: str) -> sp.Basic:
     """A number, expression or condition with no floats in it; `what` names it in an error."""
+    if type(value) is float and math.isfinite(value):
+        return exact_float(value)
+    if isinstance(value, sp.Expr) and weights_of(value):
+        return value
     if isinstance(value, bool):
         return sp.true if value else sp.false
     if isinstance(value, sp.Basic):

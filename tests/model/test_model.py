@@ -50,6 +50,20 @@ def test_builders_and_text_give_the_same_models():
     )
 
 
+def test_a_dense_chain_is_the_model_that_sympy_would_make():
+    P = np.random.default_rng(0).dirichlet(np.ones(12), 12)
+    built = sm.markov(P)
+    assert built.rhs == tuple(sp.Add(*(sp.Mul(*term.args) for term in f.args)) for f in built.rhs)
+    assert built.lambdify_jacobian()(0, np.ones(12)) == pytest.approx(P.T, rel=1e-14)
+
+
+def test_floats_that_are_simple_fractions():
+    for q in (3, 7, 365, 9973):
+        for p in (1, 2, -5, 1000):
+            assert sir(parameters={beta: p / q}).parameters[beta] == sp.Rational(p, q)
+    assert sir(parameters={beta: 0.001407}).parameters[beta] == sp.Rational(1407, 10**6)
+
+
 def test_states_may_be_functions_of_time():
     tau = sp.Symbol("tau")
     x = sp.Function("x")(tau)

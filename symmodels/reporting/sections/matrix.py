@@ -51,7 +51,7 @@ def _life_cycle(model: Model, found: MatrixAnalysis) -> Iterator[d.Block]:
 
     add("growth rate", "growth_rate", found.growth_rate)
     if (characteristic := formulas.get("characteristic")) is not None:
-        (root,) = characteristic.free_symbols - found.matrix.free_symbols
+        (root,) = characteristic.free_symbols - set(model.parameters)
         rows.append(
             ("eigenvalues", ["the roots of ", math(d.Polynomial(characteristic, root), sp.S.Zero)])
         )
@@ -84,6 +84,7 @@ def _life_cycle(model: Model, found: MatrixAnalysis) -> Iterator[d.Block]:
     if (
         found.sensitivity
         and found.elasticity
+        and found.matrix is not None
         and len(places := sorted(found.matrix.todok())) <= _MAX_ROWS
     ):
         yield paragraph(
