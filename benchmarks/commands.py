@@ -15,12 +15,12 @@ from symmodels import catalog
 
 MODELS = Path(__file__).parents[1] / "tests" / "models"
 SYMMODELS = [sys.executable, "-m", "symmodels"]
-REPEATS = 3
+REPEATS = 7
 
 
-def seconds(command: list[str]) -> float:
+def seconds(command: list[str], repeats: int = 1) -> float:
     times = []
-    for _ in range(REPEATS):
+    for _ in range(repeats):
         began = time.perf_counter()
         subprocess.run(command, check=True, capture_output=True)
         times.append(time.perf_counter() - began)
@@ -28,12 +28,12 @@ def seconds(command: list[str]) -> float:
 
 
 def main() -> None:
-    peer = seconds([sys.executable, "-c", "import sympy"])
+    peer = seconds([sys.executable, "-c", "import sympy"], REPEATS)
     print(
         "| command | median s | slowest s | slowest over `import sympy` |\n| --- | --- | --- | --- |"
     )
     print(f'| `python -c "import sympy"` | {peer:.2f} | | 1 |')
-    helping = seconds([*SYMMODELS, "--help"])
+    helping = seconds([*SYMMODELS, "--help"], REPEATS)
     print(f"| `--help` | {helping:.2f} | | {helping / peer:.1f} |")
     groups = {
         "catalog": list(catalog.files()),

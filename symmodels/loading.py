@@ -14,6 +14,8 @@ from symmodels.model.definition import Model
 
 def locate(name_or_path: str | os.PathLike[str]) -> Path:
     """The file that is meant. A catalog name always means the catalog; `./name` is a file."""
+    if not isinstance(name_or_path, str | os.PathLike):
+        raise InputError(f"{name_or_path!r} is not a catalog name or a path. Give one of these.")
     name, bundled = os.fspath(name_or_path), catalog.files()
     if isinstance(name_or_path, str) and name in bundled:
         return bundled[name]

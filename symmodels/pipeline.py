@@ -6,7 +6,7 @@ import os
 import platform
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import TypeVar
@@ -17,8 +17,10 @@ from symmodels import __version__
 from symmodels.analysis.whole import DEFAULT_BUDGET, Analysis, analyze
 from symmodels.errors import ComputationError, ModelError, SymmodelsWarning
 from symmodels.model.definition import Model, require_model
-from symmodels.reporting import figures, folder, full_report, latex, webpage
+from symmodels.model.exact import exact_float
+from symmodels.reporting import figures, full_report, latex, webpage
 from symmodels.reporting.document import Figure
+from symmodels.reporting.folder import prepare_folder, write_files
 from symmodels.reporting.pdf import compile_pdf
 from symmodels.simulation.dispatch import simulate
 from symmodels.simulation.horizon import suggested_until
@@ -47,8 +49,7 @@ class Report:
 
 def report(
     model: Model,
-    folder_path: str | os.PathLike[str] = "report",
-    /,
+    folder: str | os.PathLike[str] = "report",
     *,
     pdf: bool = False,
     until: float | None = None,
@@ -60,13 +61,18 @@ def report(
     the report says why. If TeX is missing or fails, the other files are written all the same.
     """
     require_model(model)
-    target = Path(folder_path)
-    analysis = analyze(model.plain, budget=budget)
-    until = None if until is None else positive("the end time", until)
-    folder.prepare(target)
-    contents = _gather(analysis, until)
+    target = Path(folder)
+    model = model.plain
+    if until is not None:  # in the model, so that the report's listing repeats the run
+        model = replace(model, until=exact_float(positive("the end time", until)))
+    analysis = analyze(model, budget=budget)
+    prepare_folder(target)
+    contents = _gather(analysis)
     document = full_report.document(contents)
     files = {"report.tex": latex.page(document).encode()}
+    if "{[}U+" in files["report.tex"].decode():
+        message = "pdflatex has no font for some characters, so report.tex shows their codes; report.html has them."
+        warnings.warn(message, SymmodelsWarning, stacklevel=2)
     files |= {
         f"figures/{b.name}.pdf": figures.saved(b.picture, "pdf")
         for b in document.blocks
@@ -82,7 +88,7 @@ def report(
             f" {target / 'report.html'}."
         ) from None
     finally:
-        folder.write(target, files)
+        write_files(target, files)
     passed = contents.verification is None or contents.verification.passed
     return Report(
         target / "report.tex",
@@ -92,8 +98,8 @@ def report(
     )
 
 
-def _gather(analysis: Analysis, until: float | None) -> full_report.Contents:
-    model, notes = analysis.model, []
+def _gather(analysis: Analysis) -> full_report.Contents:
+    model, notes, until = analysis.model, [], None
 
     def attempt(part: str, step: Callable[[], T]) -> T | None:
         with warnings.catch_warnings(
@@ -113,7 +119,7 @@ def _gather(analysis: Analysis, until: float | None) -> full_report.Contents:
     run: Run | None = None
     verification: Verification | None = None
     if problem:
-        if until is None and model.until is None:
+        if model.until is None:
             until = suggested_until(problem)
             notes.append(
                 f"The model has no end time, so {until:g} was chosen. A line 'until: {until:g}'"

@@ -17,8 +17,9 @@ import sympy as sp
 from symmodels.algebra import transcendental
 from symmodels.algebra.budget import TooLarge
 from symmodels.algebra.evaluation import holds, vanishes
-from symmodels.algebra.polynomials import Ratio, divides, variables
+from symmodels.algebra.polynomials import Ratio, coefficients, divides, variables
 from symmodels.algebra.ring import Ring, denominators, factored, leaves, to_flint, to_sympy
+from symmodels.algebra.roots import real_roots
 from symmodels.algebra.triangular import Branch, Decomposition
 
 _MAX_PIECES = 64
@@ -88,6 +89,8 @@ def solve(
         conditions += [c for e in equations for c in transcendental.domain(e, unknowns)]
         for solution in solver.solve([*equations, *_pinned(conditions)], list(unknowns), poles):
             solver.keep(replace(solution, piece=piece), conditions, equations)
+    if not solver.result.complete:
+        solver.add_boundary_solutions(exprs, unknowns)
     found = solver.result.found
     solver.result.found = [s for s in found if not any(_contains(other, s) for other in found)]
     return solver.result
@@ -189,6 +192,21 @@ class _Solver:
             left = (c for c, sign in zip(needed, signs, strict=True) if sign is not sp.true)
             self.result.found.append(replace(solution, conditions=tuple(dict.fromkeys(left))))
 
+    def add_boundary_solutions(
+        self, exprs: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]
+    ) -> None:
+        """With no closed form in general, there often is one where the kernels' unknowns are 0."""
+        opaque = [leaf for expr in exprs for leaf in leaves(expr) if leaf.args]
+        zero = {x: sp.S.Zero for x in unknowns if any(leaf.has(x) for leaf in opaque)}
+        rest = [x for x in unknowns if x not in zero]
+        reduced = [self._at(expr, zero) for expr in exprs]
+        if not zero or any(expr.has(sp.nan, sp.zoo, sp.oo) for expr in reduced):
+            return
+        for solution in solve(reduced, rest, self.signed).found:
+            values = {x: solution.values.get(x, sp.S.Zero) for x in unknowns}
+            if not any(known.values == values for known in self.result.found):
+                self.result.found.append(replace(solution, values=values))
+
     def _at(self, expr: sp.Expr, values: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
         """The expression at the values, with 0^n = 0 for positive n."""
         return expr.xreplace(values).replace(
@@ -224,6 +242,8 @@ class _Solver:
         for branch in best.branches:
             if not all(branch.annuls(equation) for equation in equations):
                 self.result.complete = False
+            elif _has_no_real_root(branch):
+                continue
             elif opaque:
                 yield from self._unwrapped(branch, ring, unknowns, opaque, poles, depth)
             else:
@@ -311,6 +331,15 @@ class _Solver:
                 needed = (_substituted(c, inner.values) for c in (*conditions, *inner.conditions))
                 found = {x: factored(self._at(v, inner.values)) for x, v in values.items()}
                 yield replace(inner, values=found, conditions=tuple(needed))
+
+
+def _has_no_real_root(branch: Branch) -> bool:
+    if branch.root is None or variables(branch.polynomial) != {branch.root}:
+        return False
+    numbers = [
+        to_sympy(c.leading_coefficient()) for c in coefficients(branch.polynomial, branch.root)
+    ]
+    return not real_roots(numbers)
 
 
 def _leaves_are_independent(decomposition: Decomposition, ring: Ring) -> bool:

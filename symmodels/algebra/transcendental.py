@@ -50,7 +50,10 @@ def unwrap(kernel: sp.Expr, value: sp.Expr, unknowns: Collection[sp.Symbol]) -> 
         if value == 0:
             return []
         if constant:
-            return [Option(exponent * sp.log(base) - _log(value), (sp.Gt(value, 0),))]
+            sign = (
+                -1 if exponent.could_extract_minus_sign() else 1
+            )  # exp(-a·x) = v as a·x = log(1/v)
+            return [Option(sign * exponent * sp.log(base) - _log(value**sign), (sp.Gt(value, 0),))]
         scale, other = value.as_independent(*unknowns, as_Add=False)
         if isinstance(other, sp.exp):
             return unwrap(sp.exp(exponent * sp.log(base) - other.args[0]), scale, unknowns)

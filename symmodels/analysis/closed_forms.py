@@ -70,7 +70,10 @@ def _with_roots_named(
     formulas: Formulas, where: Formulas, fixed: Formulas, system: System, clock: Clock
 ) -> ClosedForm:
     """A square root or an angle that is the same at all times, and recurs, gets a name."""
-    whole, taken = sp.Tuple(*formulas.values()), {*system.taken, *(name.name for name in where)}
+    whole, taken = (
+        sp.Tuple(*map(system.simplified, formulas.values())),
+        {*system.taken, *(name.name for name in where)},
+    )
     radicands = {
         p.base for p in whole.atoms(sp.Pow) if abs(p.exp) == sp.S.Half and length(p.base) > 2
     }
@@ -120,6 +123,11 @@ def _one_by_one(rhs: Formulas, system: System, clock: Clock) -> Iterator[Formula
     solved: Formulas = {}
     for x in (states[i] for (i,) in order):
         f = rhs[x].xreplace(solved)
+        # Driven by anything but sums of exponentials, the integral is slow and rarely elementary.
+        if f != rhs[x] and any(
+            p.base.has(clock.time) and not p.exp.is_positive for p in f.atoms(sp.Pow)
+        ):
+            return
         options = (map_candidates if clock.discrete else ode_candidates)(
             f, x, system.starts[x], clock
         )

@@ -66,8 +66,13 @@ class Description:
         self.setting, self.system = setting, setting.system
         self.solution, self.side = solution, side
 
-    def formulas(self) -> tuple[Formulas, tuple[int, ...]]:
-        """The formulas with the feasibility condition, and what Descartes' rule allows."""
+    def formulas(self) -> tuple[Formulas, tuple[int, ...]] | None:
+        """The formulas with the feasibility condition, and what Descartes' rule allows.
+
+        None if it never solves the equations, but only what they became when they were squared.
+        """
+        if not self._feasibility.can_exist:
+            return None
         locus, where = self._locus, {**self.system.sums, **dict(self.setting.where)}
         formula = {x: self._short(locus.ring.ratio(v)) for x, v in locus.values.items()}
         root_of, discriminant = {}, sp.S.One
@@ -179,7 +184,7 @@ class Description:
         discriminant = sp.Add((-b if b.could_extract_minus_sign() else b) ** 2, sp.Mul(-4, a, c))
         if not discriminant.free_symbols - set(self._locus.ring.generators):
             discriminant = min(
-                discriminant, self._short(self._locus.ring.ratio(discriminant)), key=length
+                self._short(self._locus.ring.ratio(discriminant)), discriminant, key=length
             )
         return sp.Mul(-b + self.side * sp.sqrt(discriminant), sp.S.Half, 1 / a), discriminant
 

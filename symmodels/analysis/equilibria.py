@@ -11,10 +11,12 @@ import sympy as sp
 
 from symmodels.algebra.budget import Budget, Unfinished
 from symmodels.algebra.evaluation import evaluate, holds
+from symmodels.algebra.ring import is_zero
 from symmodels.algebra.systems import Solution
 from symmodels.algebra.written import length
 from symmodels.analysis.criteria import Verdict
 from symmodels.analysis.description import Description, Setting, bare_formulas, finished, sides
+from symmodels.analysis.invasions import invasions
 from symmodels.analysis.points import (
     AtValues,
     Located,
@@ -25,7 +27,7 @@ from symmodels.analysis.points import (
     locate,
     real_points,
 )
-from symmodels.analysis.reproduction import Reproduction, invasions
+from symmodels.analysis.reproduction import Reproduction
 from symmodels.analysis.results import Equilibrium, Formulas, Point, written_out
 from symmodels.analysis.solving import Solved
 from symmodels.analysis.system import System
@@ -133,16 +135,15 @@ def assemble(
         elif at_values.complete:
             notes.append("At the given values the list is complete: they were solved for exactly.")
     unmatched = list(_matched(entries, at_values.located, system))
-    special = [
-        located
-        for located in unmatched
-        if located.solution and (generic_complete or located.solution.free)
-    ]
+    special = [item for item in unmatched if _needs_a_formula(item, at_values, generic_complete)]
     entries += _special(system, special, at_values.totals, budget) if special else []
-    if special and generic_complete:
+    new_points = [point for item in unmatched for _, point in item.points]
+    if generic_complete and (
+        any(item.member for item in unmatched) or any(p.feasible for p in new_points)
+    ):
         notes.append(
-            "The given values are special: they have equilibria that the general formulas miss,"
-            " found by solving again at those values."
+            "The given values are special: they have equilibria that the general formulas miss, "
+            "found by solving again at those values."
         )
     for located in unmatched:
         if not any(located is other for other in special):
@@ -180,6 +181,8 @@ def _described(
     for i, job in enumerate(jobs):
         described, invading, verdict = results[i :: len(jobs)]
         notes = []
+        if described is None:
+            continue
         if isinstance(described, Unfinished):
             notes.append(f"Equilibrium {{}} has no conditions, because {described.reason}.")
             described, verdict = (bare_formulas(setting, job.solution), ()), None
@@ -200,6 +203,8 @@ def _described(
         if verdict and verdict.condition is None:
             notes.append(f"Equilibrium {{}} has no stability condition, because {verdict.why}.")
         formulas, positive_roots = described
+        if formulas.feasible_if is sp.false:
+            notes = []
         if isinstance(invading, Unfinished) or formulas.feasible_if is sp.false:
             invading = ()
         equilibrium = Equilibrium(
@@ -214,7 +219,46 @@ def _described(
             discrete=system.discrete,
         )
         entries.append(_Entry(equilibrium, job.solution, notes))
-    return entries
+    return _across_pieces(entries)
+
+
+def _across_pieces(entries: list[_Entry]) -> list[_Entry]:
+    """One entry for an equilibrium that lies on one piece or another, as the parameters decide."""
+    merged: list[_Entry] = []
+    for entry in entries:
+        short = entry.equilibrium.short
+        twin = next((e for e in merged if _is_twin(e.equilibrium.short, short)), None)
+        if twin is None or not (entry.solution and entry.solution.piece):
+            merged.append(entry)
+            continue
+        both = (twin.equilibrium.short, short)
+        stable_if = None
+        if all(form.stable_if is not None for form in both):
+            same = both[0].stable_if == both[1].stable_if
+            stable_if = (
+                short.stable_if if same else sp.Or(*(f.feasible_if & f.stable_if for f in both))
+            )
+        gaps = [
+            c.gts - c.lts
+            for f in both
+            if isinstance(c := f.feasible_if, sp.Gt | sp.Ge | sp.Lt | sp.Le)
+        ]
+        covers_all = len(gaps) == 2 and is_zero(sp.Add(*gaps))
+        joint = replace(
+            short,
+            where=SymbolMap({**both[0].where, **short.where}),
+            feasible_if=sp.true if covers_all else sp.Or(*(form.feasible_if for form in both)),
+            stable_if=stable_if,
+            characteristic=(*both[0].characteristic, *short.characteristic),
+        )
+        twin.equilibrium, twin.solution = replace(twin.equilibrium, short=joint, invasions=()), None
+    return merged
+
+
+def _is_twin(a: Formulas, b: Formulas) -> bool:
+    agree = all(a.where[name] == b.where[name] for name in a.where.keys() & b.where.keys())
+    known = a.feasible_if is not None and b.feasible_if is not None
+    return agree and known and (a.formula, a.root_of) == (b.formula, b.root_of)
 
 
 def _matched(entries: list[_Entry], located: list[Located], system: System) -> Iterator[Located]:
@@ -254,6 +298,13 @@ def _matched(entries: list[_Entry], located: list[Located], system: System) -> I
                 )
         if left:
             yield replace(item, points=left)
+
+
+def _needs_a_formula(item: Located, at_values: AtValues, generic_complete: bool) -> bool:
+    """A family does. So do points at special values, unless their formula gives known ones too."""
+    whole = next(located for located in at_values.located if located.solution is item.solution)
+    all_new = generic_complete and len(item.points) == len(whole.points)
+    return item.solution is not None and (bool(item.solution.free) or all_new)
 
 
 def _special(

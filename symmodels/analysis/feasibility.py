@@ -75,11 +75,24 @@ class Feasibility:
             locus.requirement(ring.ratio(locus.values[x]), ">" if x in self.merging else ">=", True)
             for x in self.bounded
         ]
-        for c in locus.conditions:
+        return [*result, *self._conditions]
+
+    @cached_property
+    def _conditions(self) -> list[Requirement]:
+        """Of its piece, and of the domain of its roots and logarithms."""
+        ring, result = self.locus.ring, []
+        for c in self.locus.conditions:
             if not isinstance(c, sp.Eq):  # equalities were solved for
                 gap = ring.ratio(c.lhs - c.rhs if isinstance(c, sp.Ne) else c.gts - c.lts)
-                result.append(locus.requirement(gap, c.rel_op.replace("<", ">")))
+                result.append(self.locus.requirement(gap, c.rel_op.replace("<", ">")))
         return result
+
+    @cached_property
+    def can_exist(self) -> bool:
+        if not self._conditions:
+            return True
+        region = self.locus.region({}).assuming(*self._root_facts)
+        return bool(reduce(self._conditions, [region]))
 
     @cached_property
     def _region(self) -> Region:

@@ -18,7 +18,7 @@ from symmodels.algebra.evaluation import evaluate, random_values
 from symmodels.algebra.ring import is_zero
 from symmodels.algebra.written import has_minus_sign
 from symmodels.analysis.system import System
-from symmodels.analysis.terms import Term, collected, terms
+from symmodels.analysis.terms import Term, terms
 from symmodels.model.calculus import gradient
 
 
@@ -54,59 +54,98 @@ class Structure:
         return siphon if member in siphon else set()
 
     @cached_property
-    def _coefficients(self) -> dict[sp.Expr, dict[sp.Symbol, sp.Expr]]:
-        """For each nonlinear function of the states, its coefficient in each equation."""
-        table: dict[sp.Expr, dict[sp.Symbol, sp.Expr]] = {}
-        for x, increment in self.increments.items():
-            for part, coefficient in collected(increment, self.states).items():
-                if part.args:
-                    table.setdefault(part, {})[x] = coefficient
+    def _terms(self) -> dict[sp.Symbol, list[Term]]:
+        return {x: terms(increment, self.states) for x, increment in self.increments.items()}
+
+    @cached_property
+    def _exchanges(self) -> dict[sp.Expr, list[tuple[sp.Symbol, Term]]]:
+        """For each nonlinear function of the states, the terms with it and whose they are."""
+        table: dict[sp.Expr, list[tuple[sp.Symbol, Term]]] = {}
+        for x, own in self._terms.items():
+            for term in own:
+                if term.part.args:
+                    table.setdefault(term.part, []).append((x, term))
         return table
 
     def candidates(self) -> list[Candidate]:
         """The sets of states that behave like an infection."""
         found: dict[frozenset[sp.Symbol], set[sp.Symbol]] = {}
-        transfers = list(self._transfers())
-        donors = {donor for donor, _ in transfers}
+        transfers = list(dict.fromkeys(self._transfers()))
+        hosts = {donor for donor, recipient in transfers if self._lives_without(donor, {recipient})}
         for donor, recipient in transfers:
-            # The other donors stay outside too, unless they are infected themselves.
-            siphon = self._smallest_siphon(recipient, donors - {recipient})
+            # The other hosts stay outside too, unless they are infected themselves.
+            siphon = self._smallest_siphon(recipient, (hosts | {donor}) - {recipient})
             siphon = siphon or self._smallest_siphon(recipient, {donor})
-            if siphon and self.new_infections(sorted(siphon, key=self.states.index)):
+            is_viable = siphon and self._lives_without(donor, siphon)
+            if is_viable and self.new_infections(sorted(siphon, key=self.states.index)):
                 found.setdefault(frozenset(siphon), set()).add(donor)
         if not found and (pooled := self._with_implied_susceptibles()):
             found[frozenset(pooled)] = set()
-        largest = [
-            s for s in found if not any(s < other and not found[other] & s for other in found)
-        ]
-        return [Candidate(s, frozenset(found[s])) for s in largest]
+        smallest = [s for s in found if not any(other < s for other in found)]
+        return [Candidate(s, frozenset(found[s])) for s in smallest]
+
+    def _lives_without(self, donor: sp.Symbol, absent: Collection[sp.Symbol]) -> bool:
+        """Whether it does more than decay when those states are zero, as a host must."""
+        values = self._sample | dict.fromkeys(absent, sp.S.Zero)
+        left = [term for term in self._terms[donor] if evaluate(term.part, values) != 0]
+        return not left or not all(term.is_loss for term in left)
 
     def _transfers(self) -> Iterator[tuple[sp.Symbol, sp.Symbol]]:
-        """(donor, recipient) for each nonlinear term that moves individuals one for one."""
-        for part, row in self._coefficients.items():
-            direction = -1 if part.has(sp.exp) and self._falls(part) else 1  # S·(1 - exp(-βI))
-            gains = {x: c for x, c in row.items() if self._sign(c) * direction > 0}
-            for donor in (x for x in row if x not in gains and part.has(x)):
-                all_of_it = is_zero(sp.Add(row[donor], *gains.values()))
-                for x, gain in gains.items():
-                    if all_of_it or not part.has(x) or is_zero(row[donor] + gain):
-                        yield donor, x
+        """(donor, recipient) for each nonlinear term that moves individuals one for one.
 
-    def _falls(self, part: sp.Expr) -> bool:
-        return any(self._sign(e.args[0]) < 0 for e in part.atoms(sp.exp))
+        Failing that, a recipient that is not itself a factor of the term may get only a share,
+        as when not all survive a latent period. A predator is such a factor.
+        """
+        for part, row in self._exchanges.items():
+            escapes = self._is_escape(part)
+            gains = [(x, term.size) for x, term in row if term.is_loss == escapes]
+            losses = [(x, term.size) for x, term in row if term.is_loss != escapes and part.has(x)]
+            all_gains = sp.Add(*(size for _, size in gains))
+            pairs = [(d, loss, x, gain) for d, loss in losses for x, gain in gains if x != d]
+            exact = [
+                (d, x)
+                for d, loss, x, gain in pairs
+                if is_zero(loss - gain) or is_zero(loss - all_gains)
+            ]
+            yield from exact or [
+                (d, x)
+                for d, loss, x, gain in pairs
+                if not part.has(x) and loss.free_symbols <= gain.free_symbols
+            ]
 
-    def _sign(self, expr: sp.Expr) -> int:
-        """As written for a product, so that (1 - p)*beta counts as positive."""
-        if has_minus_sign(expr) or not expr.is_Add:
-            return -1 if has_minus_sign(expr) else 1
-        value = evaluate(expr, self._sample | self.system.numbers)
-        return -1 if value is not None and value < 0 else 1
+    def _is_escape(self, part: sp.Expr) -> bool:
+        """Whether it counts those who are not infected, as S·exp(-βI) does, so that signs reverse."""
+        inside = {
+            x
+            for e in part.atoms(sp.exp)
+            if has_minus_sign(e.args[0])
+            for x in self.states
+            if e.has(x)
+        }
+        return bool(inside) and evaluate(
+            part, self._sample | dict.fromkeys(inside, sp.S.Zero)
+        ) not in (0, None)
 
     def _with_implied_susceptibles(self) -> set[sp.Symbol]:
-        """States that gain at a rate y·(N - x): the susceptibles are what is left of a total."""
-        for x, increment in self.increments.items():
-            own = terms(increment, self.states)
-            if any(t.part.is_Symbol and t.part != x and self._is_pooled(t, x, own) for t in own):
+        """States that gain at a rate y·(N - x): the susceptibles are what is left of a total.
+
+        That must hold of two states, or the total must count y too. Otherwise it is crowding.
+        """
+        pooled = [
+            (x, gain.part)
+            for x, own in self._terms.items()
+            for gain in own
+            if gain.part.is_Symbol
+            and gain.part != x
+            and not gain.is_loss
+            and self._is_pooled(gain, x, own)
+        ]
+        for x, y in pooled:
+            breeds = (
+                any(t.part == x and not t.is_loss for t in self._terms[x])
+                and not self.system.discrete
+            )
+            if not breeds and (len(pooled) > 1 or any(t.part == y**2 for t in self._terms[x])):
                 return self._smallest_siphon(x, set())
         return set()
 
@@ -114,7 +153,7 @@ class Structure:
     def _is_pooled(gain: Term, x: sp.Symbol, own: Sequence[Term]) -> bool:
         """Whether the gain is the first term of c·y·(N - x), multiplied out."""
         partners = (t for t in own if t.part == gain.part * x and t.is_loss != gain.is_loss)
-        return any(sp.denom(gain.coefficient / t.coefficient).is_number for t in partners)
+        return any(sp.denom(gain.size / t.size).is_number for t in partners)
 
     def new_infections(self, infected: Sequence[sp.Symbol]) -> list[sp.Expr] | None:
         """For each of the states, the terms of its equation that are new cases; None if none are.
@@ -126,25 +165,22 @@ class Structure:
         at_zero = self._sample | dict.fromkeys(infected, sp.S.Zero)
         result = []
         for x in infected:
-            own, new = terms(self.increments[x], self.states), []
+            own, new = self._terms[x], []
             for term in own:
                 slopes = [evaluate(d, at_zero) or 0 for d in gradient(term.part, infected)]
-                if (
-                    not any(slopes)
-                    or (sum(slopes) > 0) == term.is_loss
-                    or self._is_passed_on(term, x, infected)
-                ):
+                rises = any(slopes) and bool(sum(slopes) > 0) != term.is_loss
+                if not rises or self._is_passed_on(term, x, infected):
                     continue
                 breeds = term.part == x and not self.system.discrete
                 if term.part.has(*others) or breeds or self._is_pooled(term, x, own):
-                    new.append(term.expr)
-            result.append(sp.Add(*new))
+                    # With y·(1 - exp(-b·x)), the two halves are one gain.
+                    halves = (t for t in own if t.is_loss and t.size == term.size)
+                    new += [term, *(t for t in halves if isinstance(t.part / term.part, sp.exp))]
+            result.append(sp.Add(*(term.expr for term in new)))
         return result if any(term != 0 for term in result) else None
 
     def _is_passed_on(self, gain: Term, x: sp.Symbol, infected: Sequence[sp.Symbol]) -> bool:
-        """Whether another infected state loses it, and no uninfected one does."""
-        row = self._coefficients.get(gain.part, {})
-        losers = {
-            y for y, c in row.items() if y != x and self._sign(c) != self._sign(gain.coefficient)
-        }
-        return bool(losers) and losers <= set(infected)
+        """Whether another infected state loses just this, and no uninfected one loses its like."""
+        row = self._exchanges.get(gain.part, [])
+        losers = [(y, term) for y, term in row if y != x and term.is_loss != gain.is_loss]
+        return all(y in infected for y, _ in losers) and any(t.size == gain.size for _, t in losers)

@@ -135,7 +135,8 @@ def balances(system: System) -> list[Balance]:
         rest = {part: c - shared * int(part in total.args) for part, c in rates.items()}
         rest |= {x: -shared for x in total.args if x not in rates}
         terms = (scaled(compact(c, system.numbers), p) for p, c in {**rest, symbol: shared}.items())
-        result.append(Balance(symbol, total, sp.Add(*terms)))
+        plain = _combination([compact(c, system.numbers) for c in rates.values()], list(rates))
+        result.append(Balance(symbol, total, min(sp.Add(*terms), plain, key=length)))
     return result
 
 

@@ -10,6 +10,7 @@ import sympy as sp
 
 from symmodels.algebra.budget import TooLarge
 from symmodels.algebra.charts import Chart, Substitution
+from symmodels.algebra.compact import compact
 from symmodels.algebra.inequalities import Relation, Requirement
 from symmodels.algebra.polynomials import Poly, Ratio, coefficients, degree, variables
 from symmodels.algebra.positivity import Sign, evident_sign
@@ -42,8 +43,13 @@ class Locus:
         self.u = naming.symbol("uwzv", system.taken)
         self.root: sp.Symbol | None = solution.root and (pivots[0] if pivots else self.u)
         named = {solution.root: self.root} if solution.root else {}
-        self.values = {x: value.xreplace(named) for x, value in solution.values.items()}
-        self.conditions = [condition.xreplace(named) for condition in solution.conditions]
+        self.values = {
+            x: _tidied(value.xreplace(named), system) for x, value in solution.values.items()
+        }
+        self.conditions = [
+            c.func(_tidied(c.lhs.xreplace(named), system), c.rhs, evaluate=False)
+            for c in solution.conditions
+        ]
         self.increments = [on_piece(g, solution.piece) for g in system.increments]
         self.jacobian = self._jacobian()
         polynomial = solution.polynomial and solution.polynomial.xreplace(named)
@@ -79,13 +85,13 @@ class Locus:
         undefined = matrix.has(sp.nan, sp.zoo, sp.oo) or any(
             p.base == 0 for p in matrix.atoms(sp.Pow)
         )
-        return None if undefined else matrix
+        return None if undefined else matrix.applyfunc(lambda entry: _tidied(entry, self.system))
 
     def _simplified(self, expr: sp.Expr) -> sp.Expr:
         def tidy(node: sp.Expr) -> sp.Expr:
             if node.has(sp.nan, sp.zoo):
                 return node
-            if node.is_Function:
+            if node.is_Function and not isinstance(node, sp.Piecewise):
                 node = node.func(factored(node.args[0]), *node.args[1:])
             if isinstance(node, sp.log) and isinstance(node.args[0], sp.exp):
                 return node.args[0].args[0]
@@ -98,8 +104,8 @@ class Locus:
             if node.is_Pow and not node.exp.is_Integer:  # the base is not negative here
                 base = factored(node.base)
                 if base.is_Pow and not base.exp.is_Integer:
-                    return base.base ** factored(base.exp * node.exp)
-                return base**node.exp
+                    return self.system.simplified(base.base ** factored(base.exp * node.exp))
+                return self.system.simplified(base**node.exp)
             return node
 
         return expr.replace(lambda node: node.is_Pow or isinstance(node, sp.Function), tidy)
@@ -114,12 +120,28 @@ class Locus:
 
     def signs(self, states: dict[sp.Symbol, Sign]) -> list[Sign]:
         """The sign of each generator; states that are not named in `states` may have any."""
+        signs = self._signs_but_for_thresholds(states)
+        for threshold in self._positive_thresholds:
+            signs[self.ring.index[threshold.symbol**threshold.power]] = "positive"
+        return signs
+
+    @cached_property
+    def _positive_thresholds(self) -> list[Threshold]:
+        """An R0 such as b*(r - m)/r is negative where its disease-free state is not feasible."""
+        region = self._parameter_region(self._signs_but_for_thresholds({}))
+        ratios = [self.ring.ratio(t.definition) for t in self.thresholds]
+        signs = [(region.sign(r.top) or 0) * (region.sign(r.bottom, False) or 0) for r in ratios]
+        return [t for t, sign in zip(self.thresholds, signs, strict=True) if sign > 0]
+
+    def _signs_but_for_thresholds(self, states: dict[sp.Symbol, Sign]) -> list[Sign]:
         thresholds = {t.symbol**t.power for t in self.thresholds}
 
         def sign(generator: sp.Expr) -> Sign:
             if generator in self.system.states:
                 return states.get(generator, "real")
-            if generator.is_Pow or generator in thresholds:  # a real power has a positive base
+            if generator in thresholds:
+                return "real"
+            if generator.is_Pow:  # a real power has a positive base
                 return "positive"
             signed = self._signed(generator)
             return (
@@ -154,13 +176,19 @@ class Locus:
     def requirement(
         self, ratio: Ratio, relation: Relation = ">", lenient: bool = False
     ) -> Requirement:
-        """A sign condition, with a factor log(c) as c - 1, and a factor W₀(z) as z."""
+        """A sign condition, with a factor log(c) or c^e - 1 as c - 1, and a factor W₀(z) as z."""
         if any(g.args for g in self.ring.generators) and ratio:
             for factor, power in self.ring.factors(ratio)[1]:
                 g = self.ring.generators[min(variables(factor))]
                 if len(factor) == 1 and isinstance(g, sp.log | sp.LambertW) and len(g.args) == 1:
                     twin = self.ring.ratio(g.args[0] - 1 if isinstance(g, sp.log) else g.args[0])
                     ratio = ratio * (twin / Ratio.of(factor)) ** power
+                elif (
+                    g.is_Pow
+                    and self._signed(g.exp).is_positive
+                    and factor == self.ring.variable(g) - 1
+                ):
+                    ratio = ratio * (self.ring.ratio(g.base - 1) / Ratio.of(factor)) ** power
         return Requirement(ratio, relation, lenient)
 
     # Charts
@@ -183,7 +211,11 @@ class Locus:
 
     def parameter_region(self) -> Region:
         """All allowed parameters, whether or not the equilibrium is real there."""
-        signs = self.signs({x: self.system.signs[x] for x in self.solution.free})
+        return self._parameter_region(
+            self.signs({x: self.system.signs[x] for x in self.solution.free})
+        )
+
+    def _parameter_region(self, signs: list[Sign]) -> Region:
         charts = [self._chart(signs, [], not self.sums), self._chart(signs, [self.sums], True)]
         return Region(self.ring, signs, charts[: 1 + bool(self.sums)], self.facts)
 
@@ -239,3 +271,20 @@ class Locus:
                         elsewhere = sum(degree(p, v) > 0 for p in equations)
                         is_parameter = self._is_parameter(v)
                         yield len(factors[0]), is_parameter, elsewhere, i, v, Ratio.of(-rest, lead)
+
+
+def _tidied(expr: sp.Expr, system: System) -> sp.Expr:
+    """With the insides of logarithms and roots in their short form."""
+    if all(leaf.is_Symbol for leaf in leaves(expr)):
+        return expr
+
+    def log(inside: sp.Expr) -> sp.Expr:
+        sign = -1 if inside.free_symbols and (system.value(inside) or 1) < 1 else 1
+        return sign * sp.log(compact(inside**sign, system.numbers))
+
+    expr = expr.replace(sp.log, log)
+    expr = expr.replace(
+        lambda e: e.is_Pow and not e.exp.is_Integer and e.base.is_Pow and e.base.exp == -1,
+        lambda e: e.base.base**-e.exp,
+    )
+    return system.simplified(expr)

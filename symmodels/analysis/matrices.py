@@ -196,8 +196,8 @@ def with_generations(
     fertile = np.flatnonzero(F.any(axis=1))
     rate = float(abs(np.linalg.eigvals(K[np.ix_(fertile, fertile)])).max(initial=0))
     growth, time = result.growth_rate, None
-    if growth and rate > 0 and abs(growth - 1) > 1e-7:
-        time = math.log(rate) / math.log(growth)
-    elif result.elasticity and rate > 0:  # the limit at λ = 1
-        time = 1 / sum(result.elasticity[i][j] for i, j in births)
+    # The share of growth that births account for: none if a class that never breeds sets the pace.
+    share = sum(result.elasticity[i][j] for i, j in births) if result.elasticity else 0
+    if growth and share > 0:
+        time = math.log(rate) / math.log(growth) if abs(growth - 1) > 1e-7 else 1 / share
     return replace(result, net_reproductive_rate=rate, generation_time=time)

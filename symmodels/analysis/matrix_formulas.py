@@ -9,9 +9,10 @@ import sympy as sp
 
 from symmodels.algebra import hurwitz
 from symmodels.algebra.compact import compact
+from symmodels.algebra.evaluation import holds
 from symmodels.algebra.polynomials import Ratio, coefficients
 from symmodels.algebra.ring import Ring, factored
-from symmodels.algebra.written import length
+from symmodels.algebra.written import gains_and_losses, length
 from symmodels.analysis import naming
 from symmodels.analysis.results import MatrixAnalysis
 from symmodels.analysis.system import System
@@ -67,10 +68,12 @@ def _growth(
     if any(e.as_coeff_Mul()[0] < 0 for e in A) or not A.free_symbols:
         return found
     c = c[next(i for i, k in enumerate(c) if k != 0) :]
-    if len(c) > 1 and not any(c[1:-1]):
+    if A.is_lower or A.is_upper:
+        found["growth_rate"] = sp.Max(*{A[i, i] for i in range(A.rows)} - {sp.S.Zero} or [0])
+    elif len(c) > 1 and not any(c[1:-1]):
         found["growth_rate"] = sp.root(-c[0], len(c) - 1)
     elif len(c) == 3:
-        found["growth_rate"] = -c[1] / 2 + sp.sqrt(c[1] ** 2 - 4 * c[0]) / 2
+        found["growth_rate"] = -c[1] / 2 + sp.sqrt((-c[1]) ** 2 - 4 * c[0]) / 2
     likely = replace(system, given=system.given | {lam: sp.Rational(result.growth_rate or 1)})
     if result.irreducible or (result.stable_distribution and result.stable_distribution[0] > 0):
         for name, matrix in (("stable_distribution", shifted), ("reproductive_value", shifted.T)):
@@ -105,8 +108,14 @@ def _steady(
     ]
     rate = _by_fertility(1 - whole / survival, fertility, system)
     found["net_reproductive_rate"] = rate
-    result = replace(result, steady_if=sp.Eq(rate, 1))
+    # A class that never breeds drops out of R, but can be steady by itself if it never dies.
+    ring = Ring([whole, survival])
+    shared = ring.factor(ring.ratio(whole).top.gcd(ring.ratio(survival).top))[1]
+    also = [sp.Eq(*gains_and_losses(ring.expanded(factor))) for factor, _ in shared]
+    result = replace(result, steady_if=sp.Or(sp.Eq(rate, 1), *also))
     rest = {s: v for s, v in system.given.items() if s in rate.free_symbols and s not in fertility}
+    if any(holds(condition, system.numbers) is not False for condition in also):
+        return result
     if rest and fertility and not (filled := rate.xreplace(rest)).has(sp.zoo, sp.nan):
         result = replace(result, steady_if_fertility=sp.Eq(sp.expand(filled), 1))
     return result

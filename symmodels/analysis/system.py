@@ -86,6 +86,11 @@ class System:
         pairs = zip(self.states, self.increments, strict=True)
         return jacobian([g + x if self.discrete else g for x, g in pairs], self.states)
 
+    def simplified(self, expr: sp.Expr) -> sp.Expr:
+        """With what follows from the parameters' signs: (a³/b³)^(1/3) is a/b."""
+        signed = {s: sp.Dummy(positive=True) for s in expr.free_symbols & self.positive}
+        return expr.xreplace(signed).xreplace({dummy: s for s, dummy in signed.items()})
+
     def value(self, expr: sp.Expr) -> float | None:
         number = evaluate(expr, self.numbers)
         return None if number is None else float(number)

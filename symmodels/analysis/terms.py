@@ -16,37 +16,55 @@ _MAX_TERMS_IN_A_PRODUCT = 200
 
 @dataclass(frozen=True)
 class Term:
-    """`coefficient` has no states in it, and is left as written: (1 - p)*k is one coefficient."""
+    """±`size`·`part`, with the sign that it is written with.
 
-    coefficient: sp.Expr
+    `size` has no states in it and is left as written: (1 - p)*k counts as a gain.
+    """
+
+    is_loss: bool
+    size: sp.Expr
     part: sp.Expr
+
+    @staticmethod
+    def of(coefficient: sp.Expr, part: sp.Expr) -> Term:
+        is_loss = has_minus_sign(coefficient)
+        return Term(is_loss, -coefficient if is_loss else coefficient, part)
+
+    @property
+    def coefficient(self) -> sp.Expr:
+        return -self.size if self.is_loss else self.size
 
     @property
     def expr(self) -> sp.Expr:
-        return self.coefficient * self.part
-
-    @property
-    def is_loss(self) -> bool:
-        """Whether it is written with a minus sign."""
-        return has_minus_sign(self.coefficient)
+        return sp.Mul(-1 if self.is_loss else 1, self.size, self.part)
 
 
 def terms(expr: sp.Expr, states: Collection[sp.Symbol]) -> list[Term]:
     """The terms, with every bracket that holds a state multiplied out."""
     if expr.is_Add:
+        # In 1 - D - x the share 1 - D is one quantity; in b - d - x there are two rates.
+        constants = [arg for arg in expr.args if arg.free_symbols.isdisjoint(states)]
+        if len(constants) > 1 and any(c.is_Number for c in constants):
+            rest = (arg for arg in expr.args if arg not in constants)
+            share = Term.of(sp.Add(*constants), sp.S.One)
+            return [share, *(term for arg in rest for term in terms(arg, states))]
         return [term for arg in expr.args for term in terms(arg, states)]
     if expr.free_symbols.isdisjoint(states):
-        return [Term(expr, sp.S.One)] if expr != 0 else []
+        return [Term.of(expr, sp.S.One)] if expr != 0 else []
     if not expr.is_Mul:
-        return [Term(sp.S.One, expr)]
+        return [Term(False, sp.S.One, expr)]
     factors = [
-        [Term(arg, sp.S.One)] if arg.free_symbols.isdisjoint(states) else terms(arg, states)
+        [Term.of(arg, sp.S.One)] if arg.free_symbols.isdisjoint(states) else terms(arg, states)
         for arg in expr.args
     ]
     if math.prod(map(len, factors)) > _MAX_TERMS_IN_A_PRODUCT:
-        return [Term(*expr.as_independent(*states, as_Add=False))]
+        return [Term.of(*expr.as_independent(*states, as_Add=False))]
     return [
-        Term(sp.Mul(*(t.coefficient for t in chosen)), sp.Mul(*(t.part for t in chosen)))
+        Term(
+            sum(term.is_loss for term in chosen) % 2 == 1,
+            sp.Mul(*(term.size for term in chosen)),
+            sp.Mul(*(term.part for term in chosen)),
+        )
         for chosen in itertools.product(*factors)
     ]
 

@@ -366,7 +366,10 @@ class Analysis(Displayed):
         if found is None or found.value is None or found.value >= 1:
             return []
         points = (p for e in self._findings.equilibria for p in e.points if p.feasible)
-        if any(any(p.value[x] > 0 for x in found.infected) for p in points):
+        # An endemic state that lacks a resident, such as a predator, has a threshold of its own.
+        residents = [x for x, value in found.disease_free.items() if value != 0]
+        endemic = (p for p in points if any(p.value[x] > 0 for x in found.infected))
+        if any(all(p.value[x] > 0 for x in residents) for p in endemic):
             return [
                 "A feasible endemic state exists although R0 < 1 (a backward bifurcation): bringing"
                 " R0 below 1 need not end the infection."

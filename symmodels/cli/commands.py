@@ -9,7 +9,16 @@ from typing import Annotated
 import typer
 
 import symmodels
-from symmodels.cli.options import Budget, Json, ModelName, Settings, Until, check_output, read_model
+from symmodels.cli.options import (
+    Budget,
+    Json,
+    ModelName,
+    Settings,
+    Until,
+    check_output,
+    number,
+    read_model,
+)
 from symmodels.errors import InputError
 
 _PLOT_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
@@ -137,7 +146,8 @@ def simulate(
         ),
     ] = "auto",
     dt: Annotated[
-        float | None, typer.Option(metavar="H", help="The step of a fixed-step method.")
+        float | None,
+        typer.Option(metavar="H", parser=number, help="The step of a fixed-step method."),
     ] = None,
     steps: Annotated[
         int | None, typer.Option(metavar="N", help="The number of steps, instead of --dt.")
@@ -193,6 +203,8 @@ def simulate(
     loaded = read_model(model, settings)
     check_output(output, model)
     check_output(plot, model)
+    if plot and output and plot.resolve() == output.resolve():
+        raise InputError(f"-o and --plot both name {plot}. Give each a file of its own.")
     if plot and plot.suffix[1:].lower() not in _PLOT_FORMATS:
         raise InputError(f"cannot tell how to draw {plot}. End its name in .png, .pdf or .svg.")
     run = symmodels.simulate(

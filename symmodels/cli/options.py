@@ -12,6 +12,20 @@ from symmodels.errors import InputError, ModelError
 if TYPE_CHECKING:
     from symmodels.model.definition import Model
 
+
+def number(text: str) -> float:
+    """A decimal, or an expression such as 1/10 or 2*pi."""
+    try:
+        return float(text)
+    except ValueError:
+        from symmodels.formats.reader import parse_expression
+
+        value = parse_expression(text, file="the option")
+    if not value.is_number:
+        raise InputError(f"{text} is not a number. Give one, such as 0.1 or 1/10.")
+    return float(value)
+
+
 ModelName = Annotated[
     str, typer.Argument(metavar="MODEL", help="A catalog name, or the path of a .model file.")
 ]
@@ -25,7 +39,10 @@ Settings = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Until = Annotated[
-    float | None, typer.Option(metavar="T", help="End time. By default the model's 'until:' line.")
+    float | None,
+    typer.Option(
+        metavar="T", parser=number, help="End time. By default the model's 'until:' line."
+    ),
 ]
 Budget = Annotated[
     float,

@@ -184,7 +184,7 @@ class Reader:
 
     def _check_juxtaposition(self, node: Any, after_division: bool) -> None:
         text = self.text(node)
-        if re.match(r"[0-9.]", text):
+        if re.match(r"_?[0-9.]", text):
             remedy = "Put an operator before it. Write thousands with no separator: 10000."
             raise self._error(node, f"the number {text} follows with no operator", remedy)
         if after_division and text != "dt" and not is_wiener(text):
@@ -229,7 +229,8 @@ class Reader:
         if not (node.data == "call" or is_sum) or name_of(node) in (*FUNCTIONS, "if"):
             return False
         inside = self.text(node.children[1])
-        if inside == self.scope.time or (inside == "0" and name_of(node) in self.scope.states):
+        is_moment = re.fullmatch(r"[\d.]+", inside) and name_of(node) in self.scope.states
+        if inside == self.scope.time or is_moment:
             return False
         shifted = re.match(rf"{self.scope.time}[-+−–]", inside)
         return not (shifted and (is_sum or name_of(node) in self.scope.states))
@@ -244,7 +245,8 @@ class Reader:
             *names.GREEK,
             *self.scope.defined,
         }
-        if close or len(arguments) > 1 or (word and arguments[0].data != "terms"):
+        is_shift = re.match(f"{self.scope.time}[-+−–]", self.text(node.children[1]))  # step(t - 1)
+        if close or len(arguments) > 1 or (word and (arguments[0].data != "terms" or is_shift)):
             remedy = f"Did you mean {close[0]}? " if close else ""
             remedy += f"For a product write {name}*(...)."
             raise self._error(node, f"there is no function named {name}", remedy)
@@ -281,7 +283,7 @@ class Reader:
     def _on_index(self, node: Any) -> sp.Expr:
         """x(t), x[n], x(0) or x[n+1]."""
         name, inside, time = name_of(node), self.text(node.children[1]), self.scope.time
-        if inside == time and name in self.scope.varying:
+        if inside == time and (name in self.scope.varying or is_wiener(name)):
             return self._on_name(node)
         if name not in self.scope.states:
             remedy = f"Define {name}({time}) = ..., or write {name} alone or {name}*({inside})."

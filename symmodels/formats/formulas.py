@@ -47,7 +47,13 @@ class _Writer:
             return f"{NAMES[type(expr)]}({', '.join(map(self.write, expr.args))})"
         if isinstance(expr, sp.re | sp.im):  # every quantity is real
             return f"({self.write(expr.args[0])})" if isinstance(expr, sp.re) else "0"
-        constants = {sp.pi: "pi", sp.E: "exp(1)", sp.true: "true", sp.false: "false"}
+        constants = {
+            sp.pi: "pi",
+            sp.E: "exp(1)",
+            sp.I: "sqrt(-1)",
+            sp.true: "true",
+            sp.false: "false",
+        }
         return constants.get(expr) or self._condition(expr)
 
     def sum(self, terms: Sequence[sp.Expr]) -> str:
@@ -60,7 +66,7 @@ class _Writer:
         if isinstance(expr, sp.ITE):
             return self.write(expr.to_nnf())
         if not isinstance(expr, sp.And | sp.Or | sp.Not):
-            raise NotImplementedError(f"{type(expr).__name__} is not in the model language")
+            return str(expr)  # no model holds such a thing, but a derived formula might
         parts = [self.write(a) if a.is_Relational else f"({self.write(a)})" for a in expr.args]
         if isinstance(expr, sp.Not):
             return f"not {parts[0]}"

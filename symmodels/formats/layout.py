@@ -88,7 +88,11 @@ class Layout:
         tie = sp.default_sort_key(term)
         transcendental = any(f.is_Function or (f.is_Pow and not f.exp.is_Integer) for f in factors)
         plain = all(f.as_base_exp()[0].is_Symbol for f in factors)
+        noise = max(
+            (self._rank[s] for s in factors if s in self._rank and s.name[:2] == "dW"), default=0
+        )
         return (
+            noise,
             bool(coefficient < 0),
             transcendental,
             len(states),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -81,6 +82,7 @@ class _Draft:
         fields: dict[str, Any] = {**self._dynamics(), **self._constants(), **self._headers()}
         fields["events"] = tuple(self._event(s) for s in self._of_kind("at", "when"))
         fields["claims"] = tuple(self._claims())
+        self._check_nothing_is_a_lost_equation(fields["definitions"])
         stand_ins = self._stand_ins(fields)
         fields = {key: renamed(value, stand_ins) for key, value in fields.items()}
         time = sp.Symbol(self.scope.time)
@@ -165,12 +167,23 @@ class _Draft:
             name = name_of(left)
             if len(name) > 1 and name[0] == "d" and _has_differential(right):
                 return _Line("sde", name[1:], statement, left, right)
+            if len(letter := unicodedata.normalize("NFD", name)) == 2 and letter[1] == "\u0307":
+                return _Line("ode", letter[0], statement, left, right)  # Newton's dot
             role = "value"
         elif left.data in ("call", "index"):
             roles = {"0": "initial", "t": "value", "n": "value", "n+1": "map", "t+1": "map"}
             role = roles.get(index, "")
             if role == "value" and typed[0] == "d" and _has_differential(right):
                 return _Line("sde", name_of(left)[1:], statement, left, right)
+        earlier = re.compile(rf"(?<!\w){re.escape(typed[:-2])}{index}[-−–]1")
+        if (
+            role == "value"
+            and index in ("n", "t")
+            and earlier.search(Reader(statement, self.scope).text(right))
+        ):
+            name = name_of(left)
+            remedy = f"Write a map from one step to the next: {name}[n+1] = ... {name}[n] ..."
+            raise statement.error(left, f"{typed} is defined by an earlier step", remedy)
         if not role:
             raise statement.error(
                 left,
@@ -252,6 +265,19 @@ class _Draft:
             "definitions": SymbolMap((k, v) for k, v in named.items() if v.free_symbols),
             "initial": SymbolMap(initial),
         }
+
+    def _check_nothing_is_a_lost_equation(self, definitions: SymbolMap[sp.Expr]) -> None:
+        """`dy = x - y` defines a name that nothing uses, while y has no value."""
+        for name in (
+            symbol.name for symbol in definitions if symbol.name not in self.scope.first_use
+        ):
+            state = name[1:]
+            is_open = state in self.scope.first_use or not self.states
+            if name[0] == "d" and state and is_open and state not in self.scope.defined:
+                remedy = f"Write d{state}/dt = ..., or for noise d{state} = f*dt + g*dW with each * in place."
+                raise ModelError(
+                    f"{name} is never used, and {state} has no equation", remedy, about=name
+                )
 
     def _items(self, kind: str) -> Iterator[tuple[Reader, Any]]:
         for statement in self._of_kind(kind):
@@ -370,4 +396,7 @@ def _has_names(node: Node) -> bool:
 
 
 def _has_differential(node: Node) -> bool:
-    return any(name_of(tree) == "dt" or is_wiener(name_of(tree)) for tree in _names(node))
+    return any(
+        name_of(n) == "dt" or is_wiener(name_of(n))
+        for n in (*_names(node), *node.find_data("call"))
+    )

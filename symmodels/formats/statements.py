@@ -77,6 +77,11 @@ class Statement:
         opened: list[int] = []
         for found in re.finditer(r"[][(){}]|(?<=\d),(?=\d)", self.text):
             char, at = found.group(), found.start()
+            if self.text[at - 1 : at + 1] == "_{" and not re.match(
+                r"[^\W_]+\}", self.text[at + 1 : at + 60]
+            ):
+                remedy = "A subscript holds letters and digits. Write the next step as x[n+1]."
+                raise self.error(at, "this is not a subscript that a name can have", remedy)
             if char in _CLOSING:
                 opened.append(at)
                 if len(opened) > MAX_NESTING:

@@ -43,14 +43,20 @@ def difference(equations: Mapping[Any, Any], **options: Unpack[Options]) -> Mode
     return _build("map", options, equations)
 
 
-def sde(drift: Mapping[Any, Any], noise: Mapping[Any, Any], **options: Unpack[Options]) -> Model:
+def sde(drift: Mapping[Any, Any], noise: Any, **options: Unpack[Options]) -> Model:
     """An Itô equation dx = f dt + g dW from `{x: f}` and `{x: g}`.
 
     Each `g` has a Wiener process of its own. To share one, or to have several, give
-    `{x: {"dW1": g1, "dW2": g2}}`, or a list `[g1, g2]` as a row of the noise matrix.
+    `{x: {"dW1": g1, "dW2": g2}}`, a list `[g1, g2]` for each state, or the whole noise matrix.
     """
     columns: dict[sp.Symbol, dict[sp.Symbol, sp.Expr]] = {}
     states = [as_symbol(key) for key in drift]
+    if hasattr(noise, "tolist") and len(noise.tolist()) == len(states):
+        noise = dict(zip(states, noise.tolist(), strict=True))
+    if not isinstance(noise, Mapping):
+        raise ModelError(
+            "the noise is not a mapping", "Give {state: g}, or a matrix with a row for each state."
+        )
     for key, terms in noise.items():
         state = _among(key, states, "a state with a drift")
         if isinstance(terms, list | tuple):

@@ -189,6 +189,8 @@ class Model(Displayed):
         if not missing:
             return
         hints = [why for name, why in self.doubts().items() if name in missing]
+        if "t" in missing:
+            hints.append(f"In this map the steps are counted by {self.time}, not t.")
         if "e" in missing:
             hints.append("The name e is a parameter; for the exponential write exp(x).")
         raise ModelError(

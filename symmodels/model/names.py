@@ -22,8 +22,12 @@ _SUBSCRIPT_RUN = re.compile("_?([₀-₉ₐ-ₜᵢ-ᵪⱼ]+)")
 
 
 def normalized(name: str) -> str:
-    """One spelling for look-alikes: the micro sign is μ, and K₁ is K_1."""
-    return unicodedata.normalize("NFKC", _SUBSCRIPT_RUN.sub(r"_\1", name))
+    """One spelling for look-alikes: the micro sign is μ, and K₁ and K_{1} are K_1."""
+    return (
+        unicodedata.normalize("NFKC", _SUBSCRIPT_RUN.sub(r"_\1", name))
+        .replace("{", "")
+        .replace("}", "")
+    )
 
 
 def as_identifier(name: str) -> str:

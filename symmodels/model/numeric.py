@@ -86,16 +86,18 @@ def compile_expressions(
 ) -> Function:
     """`f(t, y, p)`, with a row for each expression and the further axes of `y`.
 
-    A state in `nonnegative` counts as at least 0 under a fractional power, so that a solver's
+    A state in `nonnegative` counts as at least 0 as the base of a fractional power, so that a solver's
     overshoot of zero gives no NaN.
     """
-    floors = {state: _AtLeastZero(state) for state in nonnegative}
+    bounded = set(nonnegative)
 
-    def guarded(expr: sp.Basic) -> sp.Basic:
-        return expr.replace(
-            lambda e: e.is_Pow and not e.exp.is_Integer and floors.keys() & e.base.free_symbols,
-            lambda e: sp.Pow(e.base.xreplace(floors), e.exp),
-        )
+    def is_root_of_states(node: sp.Basic) -> bool:
+        factors = sp.Mul.make_args(node.base) if node.is_Pow and not node.exp.is_Integer else ()
+        return any(f in bounded for f in factors) and not any(f.is_Add for f in factors)
+
+    def floored(power: sp.Expr) -> sp.Expr:
+        factors = (_AtLeastZero(f) if f in bounded else f for f in sp.Mul.make_args(power.base))
+        return sp.Pow(sp.Mul(*factors), power.exp)
 
     # Generated names only: the user's own never reach the code that lambdify executes.
     t = sp.Symbol("_t")
@@ -103,7 +105,7 @@ def compile_expressions(
     p = [sp.Symbol(f"_p{i}") for i in range(len(parameters))]
     safe = dict(zip([time, *states, *parameters], [t, *y, *p], strict=True))
     rows = [i for i, expr in enumerate(exprs) if expr != 0]
-    body = [_real_valued(guarded(exprs[i])).xreplace(safe) for i in rows]
+    body = [_real_valued(exprs[i].replace(is_root_of_states, floored)).xreplace(safe) for i in rows]
     printer = _Printer({"fully_qualified_modules": False, "inline": True})
     modules = [{"real_lambertw": _real_lambertw}, "numpy"]
     entries = sp.lambdify([t, y, p], body, modules, printer=printer, docstring_limit=0)

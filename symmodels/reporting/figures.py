@@ -219,6 +219,8 @@ def convergence_plot(studies: Sequence[Convergence]) -> Figure:
                 label=f"slope {study.expected}",
             )
         ax.set(xlabel="step", ylabel="error")
+        ax.xaxis.set_major_locator(mpl.ticker.LogLocator(subs=(1, 3)))
+        ax.xaxis.set_major_formatter(mpl.ticker.FormatStrFormatter("%g"))
         ax.xaxis.set_minor_formatter(mpl.ticker.NullFormatter())
         figure.legend(loc="outside right center")
     return figure

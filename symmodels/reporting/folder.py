@@ -16,7 +16,7 @@ from symmodels.files import write_whole
 MANIFEST = ".symmodels-report.json"
 
 
-def prepare(folder: Path) -> None:
+def prepare_folder(folder: Path) -> None:
     try:
         (folder / "figures").mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -25,7 +25,7 @@ def prepare(folder: Path) -> None:
         ) from None
 
 
-def write(folder: Path, files: Mapping[str, bytes]) -> None:
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
     """Replace the last report's files. One that it did not write, or that was edited, is kept."""
     ours = {
         name

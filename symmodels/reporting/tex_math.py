@@ -205,6 +205,8 @@ class Typesetter:
             return self._fitted(self._call(expr))
         if expr.is_NumberSymbol:
             return [_atom(r"\pi" if expr is sp.pi else r"\mathrm{e}")]
+        if isinstance(expr, sp.Expr):  # the imaginary unit, or an infinity
+            return [_atom(sp.latex(expr))]
         return self._fitted(self._condition(expr))
 
     def _sum(self, terms: Sequence[sp.Expr]) -> Pieces:

@@ -28,6 +28,8 @@ class Symbols:
         looks = Counter(self._styled(name) for name in self._own)
         self._spelt_out = {name for name in self._own if looks[self._styled(name)] > 1}
         self._derived = {f"R{i}": rf"\mathcal{{R}}_{{{i}}}" for i in range(10)}
+        self._differentials = {"dt": "\\,dt"} if model.kind == "sde" else {}
+        self._differentials |= {dw.name: f"\\,d{self._styled(dw.name[1:])}" for dw in model.noise}
         for state in model.states:
             start = model.initial_symbol(state).name
             clear = start == f"{state}_0" and state.name != "R" and self._styled(start) not in looks
@@ -35,6 +37,8 @@ class Symbols:
                 self._derived[start] = f"{self(state.name)}(0)"
 
     def __call__(self, name: str) -> str:
+        if name in self._differentials:
+            return self._differentials[name]
         if name in self._spelt_out:
             return self._word(name, "mathit") if len(name) > 1 else self._styled(name)
         if name not in self._own and name in self._derived:

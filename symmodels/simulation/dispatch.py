@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -10,9 +11,11 @@ import numpy as np
 import sympy as sp
 
 from symmodels.errors import ComputationError, InputError, SymmodelsWarning, suggestion
+from symmodels.formats.formulas import formula
 from symmodels.model import names
 from symmodels.model.definition import Model, require_model
 from symmodels.model.numeric import Array
+from symmodels.simulation.events import Events
 from symmodels.simulation.integration import integrate
 from symmodels.simulation.maps import iterate
 from symmodels.simulation.plan import STOCHASTIC, Plan, make_plan
@@ -147,6 +150,15 @@ def _observed(problem: Problem, plan: Plan, found: Trajectories, wanted: list[sp
 
 
 def _warn(problem: Problem, plan: Plan, found: Trajectories) -> None:
+    if problem.model.events:
+        with np.errstate(all="ignore"):
+            already = Events(problem).true_at_start
+        for event in itertools.compress(problem.model.events, already):
+            message = (
+                f"'when {formula(event.trigger)}' is true at the start, so it fires only once it has "
+                "been false. To act at once, change the starting values."
+            )
+            warnings.warn(message, SymmodelsWarning, stacklevel=3)
     lowest = found.states.min(axis=(1, 2))
     negative = (
         problem.nonnegative & (lowest < -1e-6 * abs(found.states).max(axis=(1, 2))) & (lowest < 0)

@@ -8,6 +8,8 @@ import numpy as np
 import sympy as sp
 
 from symmodels.errors import ComputationError, ModelError
+from symmodels.model.calculus import in_pieces
+from symmodels.model.functions import STEPS
 from symmodels.model.numeric import Array
 from symmodels.simulation.problem import Problem
 
@@ -17,28 +19,35 @@ _MAX_CASCADE = 100
 class Events:
     """An `at` event fires once its time is reached, a `when` event each time it turns true.
 
-    `when a == b` fires when a - b crosses zero. Events that fire together go in the order of
-    the model, and each may set off others.
+    In continuous time, `when a == b` fires when a - b crosses zero. Events that fire together go
+    in the order of the model, and each may set off others.
     """
 
     def __init__(self, problem: Problem, paths: int = 1) -> None:
         model = self.model = problem.model
-        self.problem = problem
         model.require_values([s for event in model.events for s in event.assignments], "an event")
-        self._crossing = np.array([isinstance(e.trigger, sp.Eq) for e in model.events])
-        self._timed = np.array([e.kind == "at" for e in model.events])
-        self._triggers = problem.compile([_level(e.trigger) for e in model.events])
+        triggers = [in_pieces(model.expand(event.trigger)) for event in model.events]
+        self._crossing = np.array([isinstance(c, sp.Eq) and model.kind != "map" for c in triggers])
+        self._timed = np.array([event.kind == "at" for event in model.events])
+        self._by_the_clock = self._crossing & [not c.has(*model.states) for c in triggers]
+        self._jumping = self._by_the_clock & [c.has(*STEPS) for c in triggers]
+        pairs = zip(triggers, self._crossing, strict=True)
+        self._triggers = problem.compile([c.lhs - c.rhs if crosses else c for c, crosses in pairs])
         self._actions = [problem.compile(list(e.assignments.values())) for e in model.events]
-        relations = {r for e in model.events for r in model.expand(e.trigger).atoms(sp.Rel)}
-        self.gaps = problem.compile(
-            [r.lhs - r.rhs for r in sorted(relations, key=sp.default_sort_key)]
-        )
-        self.is_watching = bool(relations)
         y, p = (np.tile(v[:, None], paths) for v in (problem.y0, problem.p))
         self._before = self._status(0.0, y, p)
         self._before[self._timed] = 0
         if (self._triggers(0.0, y, p)[self._timed] < 0).any():
             raise ModelError("an event is set before the start", "Runs start at time 0.")
+        self.true_at_start = (self._before[:, 0] > 0) & ~self._crossing
+
+    def require_step_ends(self) -> None:
+        """Refuse what a method that looks only at the ends of its steps would miss."""
+        if self._jumping.any():
+            raise ModelError(
+                "a stochastic run cannot catch an equality with mod, floor or round",
+                "Write the event as an interval: 'when mod(t, 8) < 1: ...'.",
+            )
 
     def next_time(self, t: float, y: Array, p: Array) -> float:
         """When the next `at` event of a single path is due."""
@@ -48,6 +57,7 @@ class Events:
     def _status(self, t: Any, y: Array, p: Array) -> Array:
         status = self._triggers(t, y, p)
         status[self._timed] = status[self._timed] <= t * (1 + 1e-12)
+        status[self._by_the_clock[:, None] & (abs(status) <= 1e-13 * t)] = 0
         return np.sign(status)
 
     def apply(self, t: Any, y: Array, p: Array) -> bool:
@@ -55,6 +65,7 @@ class Events:
         for round_ in range(_MAX_CASCADE):
             now = self._status(t, y, p)
             crossed = (now != self._before) & (self._before != 0)
+            crossed &= ~self._jumping[:, None] | (now == 0)  # to jump over zero is not to meet it
             fired = np.where(self._crossing[:, None], crossed & (round_ == 0), now > self._before)
             self._before = now
             if not fired.any():
@@ -78,7 +89,3 @@ class Events:
                 y[self.model.states.index(target), paths] = value[paths]
             else:
                 p[list(self.model.values).index(target), paths] = value[paths]
-
-
-def _level(trigger: sp.Basic) -> sp.Basic:
-    return trigger.lhs - trigger.rhs if isinstance(trigger, sp.Eq) else trigger

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from symmodels.errors import ComputationError
+from symmodels.model.calculus import switches
 from symmodels.model.numeric import Array
 from symmodels.simulation.events import Events
 from symmodels.simulation.plan import Plan
@@ -18,18 +21,46 @@ from symmodels.simulation.switches import Switches
 
 _LOOKS_PER_STEP = 32  # one step can hold several crossings
 _MAX_FIRINGS = 20_000
+_MAX_RESTARTS = 2_000  # past this a switch chatters, and is left to the error control
+_PILE = 20  # firings within a negligible time
+_SAME_TIME = 1e-14
 
 
 def integrate(problem: Problem, plan: Plan) -> Trajectories:
-    return _Integration(problem, plan).run()
+    """Twice, if a population fell below the absolute tolerance and later mattered again."""
+    first = _Integration(problem, plan)
+    if plan.dt or plan.atol:
+        return first.run()
+    try:
+        result = first.run()
+        if not first.stepper.regrew:
+            return result
+    except ComputationError as error:
+        if not first.stepper.vanished.any():
+            raise
+        with contextlib.suppress(ComputationError):
+            return _Integration(problem, plan, first.stepper.finer_atol()).run()
+        raise error from None
+    return _Integration(problem, plan, first.stepper.finer_atol()).run()
 
 
 class _Integration:
-    def __init__(self, problem: Problem, plan: Plan) -> None:
+    def __init__(self, problem: Problem, plan: Plan, atol: Array | None = None) -> None:
+        model = problem.model
         self.problem, self.plan = problem, plan
-        self.stepper: Any = (FixedStepper if plan.dt else AdaptiveStepper)(problem, plan)
-        self.events = Events(problem) if problem.model.events else None
+        self.stepper: Any = (
+            FixedStepper(problem, plan) if plan.dt else AdaptiveStepper(problem, plan, atol)
+        )
+        self.events = Events(problem) if model.events else None
         self.switches = Switches(problem)
+        # Comparisons of states: those of events, and for an adaptive method those in the rates.
+        triggers = {g for e in model.events for g in switches(model.expand(e.trigger))}
+        kinks = set() if plan.dt else {gap for f in model.rhs for gap in switches(f)}
+        watched = sorted(
+            (g for g in triggers | kinks if g.has(*model.states)), key=sp.default_sort_key
+        )
+        self.gaps = problem.compile(watched) if watched else None
+        self.restarts_left = _MAX_RESTARTS if any(gap in kinks for gap in watched) else 0
         self.t, self.y, self.p = 0.0, problem.y0.copy(), problem.p.copy()
         self.states = np.empty((len(self.y), len(plan.times)))
         self.parameters = np.empty((len(self.p), len(plan.times)))
@@ -45,27 +76,27 @@ class _Integration:
             if known is None or not np.array_equal(known, self.p):
                 jumps, known = self.switches.between(self.t, until, self.p)[::-1], self.p.copy()
             earliest = self.t
-            while jumps and jumps[-1][0] <= earliest + 1e-14 * until:
+            while jumps and jumps[-1][0] <= earliest + _SAME_TIME * until:
                 earliest = max(earliest, jumps.pop()[1])
+            if earliest > self.t:
+                self.t = earliest
+                continue
             end = min(until, jumps[-1][0] if jumps else until)
             if self.events:
                 end = min(end, self.events.next_time(self.t, self.y, self.p))
-            if end - self.t > 1e-14 * until:
-                self._stretch(self._rate(earliest, end), end)
+            if end - self.t > _SAME_TIME * until:
+                self._stretch(self._rate(self.t, end), end)
             else:
                 self.t = end
         self._record(len(self.plan.times), lambda times: self.y[:, None])
         if not self.plan.dt:  # an overshoot of zero that is within the tolerance is zero
             slack = 1e3 * np.reshape(self.stepper.atol, (-1, 1))
-            self.states[
+            overshot = (
                 self.problem.nonnegative[:, None] & (self.states < 0) & (self.states > -slack)
-            ] = 0
-        return Trajectories(
-            self.states[..., None],
-            self.parameters[..., None],
-            self.stepper.method,
-            events=tuple(self.fired_at),
-        )
+            )
+            self.states[overshot] = 0
+        states, parameters = self.states[..., None], self.parameters[..., None]
+        return Trajectories(states, parameters, self.stepper.method, events=tuple(self.fired_at))
 
     def _rate(self, earliest: float, latest: float) -> Rate:
         f, p = self.problem.f, self.p.copy()
@@ -76,30 +107,36 @@ class _Integration:
     def _apply_events(self) -> bool:
         if not self.events:
             return False
-        y, p = self.y[:, None].copy(), self.p[:, None].copy()
-        if fired := self.events.apply(self.t, y, p):
-            self.y, self.p = y[:, 0], p[:, 0]
-            self.fired_at.append(float(self.t))
-        if len(self.fired_at) > _MAX_FIRINGS:
+        t, y, p = self.t, self.y[:, None].copy(), self.p[:, None].copy()
+        if not self.events.apply(t, y, p):
+            return False
+        self.y, self.p = y[:, 0], p[:, 0]
+        self.fired_at.append(float(t))
+        piles_up = len(self.fired_at) > _PILE and t - self.fired_at[-_PILE] < 1e-8 * t
+        if piles_up or len(self.fired_at) > _MAX_FIRINGS:
             raise ComputationError(
-                f"events fired {_MAX_FIRINGS:,} times by t = {self.t:.6g}. Check that each moves"
-                " the state away from its own condition."
+                f"events pile up near t = {t:.6g}, after {len(self.fired_at):,} of them. Choose an "
+                "earlier end time, or check that each moves the state away from its own condition."
             )
-        return fired
+        return True
 
     def _stretch(self, rate: Rate, end: float) -> None:
-        """Step to `end`, or to the first `when` event before it."""
+        """Step to `end`, or to the first event or switch of a state before it."""
         stepper: Stepper = self.stepper
-        times, watching = self.plan.times, self.events and self.events.is_watching
+        times = self.plan.times
         stepper.restart(rate, self.t, self.y, self.p, end)
         while self.t < end:
             stepper.step()
+            watching = self.gaps is not None and bool(self.events or self.restarts_left)
             if watching or times[self.filled] < stepper.t:
                 within = stepper.interpolant()
                 while watching and (crossing := self._first_crossing(within, stepper.t)):
                     self._record(int(np.searchsorted(times, crossing)), within)
                     self.t, self.y = crossing, within(crossing)
                     if self._apply_events():
+                        return
+                    if self.restarts_left:
+                        self.restarts_left -= 1
                         return
                 self._record(int(np.searchsorted(times, stepper.t)), within)
             self.t, self.y = stepper.t, stepper.y
@@ -114,13 +151,13 @@ class _Integration:
             self.filled = stop
 
     def _first_crossing(self, within: Callable[[Any], Array], end: float) -> float | None:
-        """The first time in the step at which a comparison in an event has changed sign."""
-        assert self.events
+        """The first time in the step at which a watched comparison has changed sign."""
+        assert self.gaps
         low, high = self.t, end
-        before = np.sign(self.events.gaps(low, self.y, self.p))[:, None]
+        before = np.sign(self.gaps(low, self.y, self.p))[:, None]
         for zoom in range(12):
             times = np.linspace(low, high, _LOOKS_PER_STEP + 1)[1:]
-            signs = np.sign(self.events.gaps(times, within(times), self.p))
+            signs = np.sign(self.gaps(times, within(times), self.p))
             changed = ((signs != before) & ~np.isnan(signs + before)).any(axis=0)
             if not changed.any():
                 return high if zoom else None

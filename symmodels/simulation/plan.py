@@ -39,6 +39,7 @@ class Plan:
     dt: float | None = None
     rtol: float = DEFAULT_RTOL
     atol: float | None = None
+    max_step: float = math.inf
     rounded: bool = False
     paths: int = 1
     seed: int | None = None

@@ -61,6 +61,8 @@ class Problem:
         state = ", ".join(
             f"{x} = {value:.6g}" for x, value in list(zip(model.states, y, strict=True))[:12]
         )
+        if len(negative := np.flatnonzero(self.nonnegative & (y < 0))):
+            advice += f". If {model.states[negative[0]]} may be negative, declare it with 'real:'"
         if abs(y).max() > _HUGE * (abs(self.y0).max() or 1) or (
             np.isinf(after).any() and abs(y).max() > 1e100
         ):

@@ -17,6 +17,9 @@ from symmodels.simulation.tableaus import TABLEAUS
 Rate = Callable[[float, Array], Array]
 
 _SCIPY_NAMES = {"auto": "DOP853", "radau": "Radau"}
+_STEPS_OF_A_FORCED_RUN = 200
+_RESOLVED = 1e5  # times atol
+_FINEST = 1e-90
 _STIFFNESS_CHECK_EVERY = 100
 _STABILITY_LIMIT = 4.0  # DOP853 is stable up to about h·|λ| = 6
 _PROGRESS_CHECK_EVERY = 5_000
@@ -92,7 +95,7 @@ class FixedStepper:
 class AdaptiveStepper:
     """`auto` is DOP853, until stability and not accuracy limits its steps; then it is LSODA."""
 
-    def __init__(self, problem: Problem, plan: Plan) -> None:
+    def __init__(self, problem: Problem, plan: Plan, atol: Array | None = None) -> None:
         self.problem, self.plan = problem, plan
         self._name = _SCIPY_NAMES.get(plan.method, plan.method.upper())
         sizes = abs(problem.y0)
@@ -100,6 +103,15 @@ class AdaptiveStepper:
         self.atol = plan.atol or plan.rtol / 100 * np.where(sizes > 0, sizes, smallest).clip(
             1e-30, 1
         )
+        self.atol = self.atol if atol is None else atol
+        # The error control cannot know of a bump in time that no step has touched.
+        is_forced = any(f.has(problem.model.time) for f in problem.model.rhs)
+        self._longest = min(
+            plan.max_step, plan.until / _STEPS_OF_A_FORCED_RUN if is_forced else np.inf
+        )
+        self._resolved = np.zeros(len(sizes), dtype=bool)
+        self.vanished = np.zeros(len(sizes), dtype=bool)  # populations that fell below `atol`
+        self.regrew = False
         self._count, self._checked_at, self._stiff_signs = 0, 0.0, 0
 
     @property
@@ -112,7 +124,11 @@ class AdaptiveStepper:
         self._rate, self.t, self.y, self._p, self._end = rate, t, y, p, end
         if not np.isfinite(slope := rate(t, y)).all():
             raise self.problem.failure(t, y, slope)
-        options: dict[str, Any] = {"rtol": self.plan.rtol, "atol": self.atol}
+        options: dict[str, Any] = {
+            "rtol": self.plan.rtol,
+            "atol": self.atol,
+            "max_step": self._longest,
+        }
         if self._name in ("LSODA", "Radau", "BDF"):
             options["jac"] = lambda t, y: np.nan_to_num(
                 self.problem.jacobian(t, y, p), posinf=0, neginf=0
@@ -134,6 +150,14 @@ class AdaptiveStepper:
         if solver.status == "failed" or not np.isfinite(solver.y).all():
             raise self.problem.failure(self.t, self.y, self._rate(self.t, self.y))
         self.t, self.y = solver.t, solver.y
+        resolved = abs(self.y) > _RESOLVED * self.atol
+        self.vanished |= self._resolved & ~resolved & self.problem.nonnegative
+        self._resolved |= resolved
+        self.regrew |= bool((self.vanished & (abs(self.y) > 100 * _RESOLVED * self.atol)).any())
+
+    def finer_atol(self) -> Array:
+        """Tolerances under which the populations that vanished keep their digits."""
+        return np.where(self.vanished, _FINEST * self.atol, self.atol)
 
     def _notice_stiffness(self) -> None:
         if self._name == "DOP853" and (h := self._solver.step_size):

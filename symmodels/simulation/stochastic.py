@@ -110,6 +110,7 @@ def _run(equation: _Equation, plan: Plan, paths: range) -> Trajectories:
     due = np.append(times - 1e-6 * dt, np.inf)
     bounded = problem.nonnegative[:, None] & (plan.boundary != "none")
     if events:
+        events.require_step_ends()
         events.apply(t, y, p)
     states[:, 0], parameters[:, 0] = y, p
     steps, acted = step_count(plan.until, dt), 0

@@ -1,4 +1,4 @@
-"""The times at which a right-hand side jumps, so that no step straddles one or misses a pulse."""
+"""The times at which a rate or a trigger jumps, so that no step straddles one or misses one."""
 
 from __future__ import annotations
 
@@ -26,8 +26,9 @@ class Switches:
                 (e for e in exprs if e.has(t) and not e.has(*model.states)), key=sp.default_sort_key
             )
 
-        gaps = timed({gap for f in model.rhs for gap in switches(f)})
-        steps = timed({step for f in model.rhs for step in in_pieces(f).atoms(*STEPS)})
+        exprs = [*model.rhs, *(model.expand(e.trigger) for e in model.events if e.kind == "when")]
+        gaps = timed({gap for f in exprs for gap in switches(f)})
+        steps = timed({step for f in exprs for step in in_pieces(f).atoms(*STEPS)})
         lines = [gap for gap in gaps if not gap.has(*STEPS) and not gap.diff(t).has(t)]
         self.exist = bool(gaps or steps)
         self._size = len(problem.y0)

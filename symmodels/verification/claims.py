@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import sympy as sp
 
 from symmodels.algebra.budget import Budget, Unfinished
-from symmodels.algebra.evaluation import DIGITS, evaluate, holds
+from symmodels.algebra.evaluation import DIGITS, evaluate, holds, vanishes
 from symmodels.algebra.ring import is_zero
 from symmodels.analysis.whole import Analysis
 from symmodels.formats.formulas import formula as text
@@ -78,7 +78,13 @@ def _judged(claim: Claim, model: Model, derived: sp.Basic | None) -> Judgement:
             model,
         )
     if claim.kind == "conserved":
-        return _all_zero(_changes(model.expand(content), model), model)
+        quantity = model.expand(content)
+        after = (
+            quantity.xreplace({s: model.expand(v) for s, v in e.assignments.items()})
+            for e in model.events
+        )
+        jumps = {f"its change at event {i}": value - quantity for i, value in enumerate(after, 1)}
+        return _all_zero(_changes(quantity, model) | jumps, model)
     if derived is None:
         return "inconclusive", "nothing was derived to compare it with"
     starts = {x: model.initial_symbol(x) for x in model.states}
@@ -160,9 +166,10 @@ def _all_zero(gaps: dict[str, sp.Expr], model: Model) -> Judgement:
         for name, number in numbers.items():
             if number is not None and number != 0:
                 at = ", ".join(f"{s} = {text(v)}" for s, v in values.items())
-                return "failed", f"refuted: {name} is {float(number):.6g}, not 0" + (
-                    f", at {at}" if at else ""
-                )
+                detail = f"refuted: {name} is {float(number):.6g}, not 0" + f", at {at}" * bool(at)
+                if all(vanishes(gap.xreplace(dict(model.values))) for gap in left.values()):
+                    detail += "; it does hold at the given values, but a claim is about all values"
+                return "failed", detail
         agreed += None not in numbers.values()
     if agreed >= _ENOUGH:
         return "passed", f"holds to {DIGITS // 2} digits at each of {agreed} random allowed values"

@@ -138,6 +138,8 @@ def _solver_checks(
         )
     elif exact and method not in TABLEAUS:
         yield trajectories.against_closed_form(run.method, states, exact(plan.times))
+    elif method not in (*TABLEAUS, "map"):
+        yield trajectories.against_a_finer_run(problem, plan, run.method, states)
     if not model.events:
         yield from _drifts(problem, analysis, method, plan, run.method, states, counts, rate)
         yield trajectories.jacobian_against_differences(problem, plan.times, states)

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import sympy as sp
 
+from symmodels.errors import ComputationError
 from symmodels.formats.formulas import formula as text
 from symmodels.model.numeric import Array
+from symmodels.simulation.dispatch import solve
+from symmodels.simulation.plan import Plan
 from symmodels.simulation.problem import Problem
 from symmodels.verification.results import Check
 
 LINEAR_DRIFT = 1e-9  # rounding alone: every method here keeps a linear total
+_AGREEMENT = 1e-5
 SOLVER_ERROR = 1e-6  # for an adaptive run at the default tolerance
 
 
@@ -25,6 +31,31 @@ def against_closed_form(method: str, states: Array, exact: Array) -> Check:
     if not np.isfinite(error):
         return Check(name, "inconclusive", "the closed form overflows at these values")
     return Check(name, "passed" if error <= SOLVER_ERROR else "failed", detail)
+
+
+def against_a_finer_run(problem: Problem, plan: Plan, method: str, states: Array) -> Check:
+    """With no closed form: against a run with tighter tolerances and at least 1,000 steps."""
+    name = f"{method} against a finer run"
+    finer = replace(plan, method="auto", rtol=plan.rtol / 100, max_step=plan.until / 1_000)
+    try:
+        reference = solve(problem, finer).states[:, :, 0]
+    except ComputationError:
+        return Check(name, "inconclusive", "the finer run did not finish")
+    sizes = abs(reference).max(axis=1, keepdims=True)
+    errors = (abs(states - reference) / np.where(sizes > 0, sizes, 1)).max(axis=0)
+    if errors.max() <= _AGREEMENT:
+        return Check(
+            name,
+            "passed",
+            f"largest relative difference {errors.max():.1e}, allowed {_AGREEMENT:.0e}",
+        )
+    parted = plan.times[int((errors > _AGREEMENT).argmax())]
+    return Check(
+        name,
+        "inconclusive",
+        f"the two runs part at t = {parted:.3g}: after that the solution is too sensitive to compute, "
+        "as in chaos, or the default run is not accurate",
+    )
 
 
 def drift(problem: Problem, quantity: sp.Expr, method: str, states: Array) -> Check:

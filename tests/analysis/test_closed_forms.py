@@ -97,3 +97,14 @@ def test_a_parameter_named_like_an_initial_value_is_not_taken_for_it():
 )
 def test_no_closed_form_is_invented(source):
     assert analysis(source).solution is None
+
+
+def test_a_state_that_runs_out_stays_at_zero():
+    x = analysis("x' = -sqrt(x)").solution["x"]
+    assert [x.subs({"x_0": 1, "t": t}) for t in (1, 2, 4)] == [sp.Rational(1, 4), 0, 0]
+
+
+def test_a_negative_start_keeps_its_sign():
+    assert analysis("real: x\nx' = -x^3").solution["x"].subs({"x_0": -1, "t": 4}) == sp.Rational(
+        -1, 3
+    )

@@ -193,3 +193,19 @@ def test_with_no_time_for_formulas_there_are_still_numbers():
     assert not found.complete
     assert point_at(found, 75.67226891, 73.23529412, 6.491477046).stability == "stable"
     assert any("budget ran out" in note for note in found.notes)
+
+
+def test_an_equilibrium_on_either_piece_is_listed_once():
+    found = analysis("R' = a - R; Q' = b - Q; N' = N*(min(R, Q) - D)")
+    assert [e.feasible_if for e in found.equilibria if e.formula["N"] == 0] == [sp.true]
+
+
+def test_a_root_that_only_solves_the_squared_equation_is_dropped():
+    (only,) = analysis("x' = a - x - sqrt(x)").equilibria
+    assert float(only.formula["x"].subs("a", 6)) == pytest.approx(4)
+
+
+def test_no_real_root_is_no_equilibrium():
+    found = analysis("x' = x^2 + 1")
+    assert (found.equilibria, found.complete) == ((), True)
+    assert "no equilibrium" in str(found)

@@ -141,3 +141,12 @@ def test_results_that_others_have_printed(corpus):
         assert ours[row["quantity"]] == pytest.approx(
             [float(v) for v in printed], abs=0.51 * 10.0 ** -len(printed[0].split(".")[1])
         )
+
+
+def test_a_class_that_never_breeds():
+    found = analysis(
+        "J[n+1] = f*A; A[n+1] = s*J + p*A; O[n+1] = g*A + q*O\nf = 0.5; s = 0.3; p = 0.4; g = 0.2; q = 0.95"
+    )
+    assert found.matrix.steady_if.xreplace(dict(found.model.values)) is sp.false
+    assert found.matrix.steady_if.xreplace(dict(found.model.with_values(q=1).values)) is sp.true
+    assert (found.matrix.growth_rate, found.matrix.generation_time) == (0.95, None)

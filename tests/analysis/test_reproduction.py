@@ -15,6 +15,38 @@ SEIR = (
     [
         (SEIR, "E I", "b*L*k/(m*(k + m)*(g + m))"),
         ("I' = a - b*I*S - a*I; S' = b*I*S - (g + a)*S", "S", "b/(g + a)"),
+        ("S' = r*S*(1 - (S + I)/K) - b*S*I; I' = b*S*I - d*I", "I", "b*K/d"),
+        (
+            "N = S + I\nS' = r*N*(1 - N/K) - b*S*I - m*S; I' = b*S*I - (m + a)*I",
+            "I",
+            "b*K*(r - m)/(r*(a + m))",
+        ),
+        (
+            "U' = r*U*(1 - (U + I)/K) - b*U*V; I' = b*U*V - d*I; V' = p*d*I - c*V - b*U*V",
+            "I V",
+            "b*K*p/(b*K + c)",
+        ),
+        ("S' = L - b*exp(-k*I)*S*I - m*S; I' = b*exp(-k*I)*S*I - g*I", "I", "b*L/(m*g)"),
+        (
+            "S[n+1] = L + (1 - m)*S*exp(-b*I); I[n+1] = (1 - m)*S*(1 - exp(-b*I)) + (1 - m)*(1 - g)*I",
+            "I",
+            "(1 - m)*b*L/(m*(1 - (1 - m)*(1 - g)))",
+        ),
+        (
+            "N = S + I + R\nS' = c*N - b*S*I/N - m*S; I' = b*S*I/N - (g + m)*I; R' = g*I - m*R\nc = 0.02; m = 0.02; b = 1; g = 0.1",
+            "I",
+            "b/(g + m)",
+        ),
+        (
+            "S -> I : b*S*I/(S + I + R)\nI -> R : g*I\nI -> D : d*I",
+            "I",
+            "b*S_0/((S_0 + R_0)*(g + d))",
+        ),
+        (
+            "S' = L - b*S*I - m*S; I' = b*S*I - (g + m)*I; R' = g*I + v*b*W*I - (w + m)*R; W' = w*R - v*b*W*I - m*W",
+            "I",
+            "b*L/(m*(g + m))",
+        ),
         ("tilapia", "I", "k*lambda/mu"),
         ("campus_flu", "I", "a*S_0/b"),
         ("shared/seirs", "E I", "beta*sigma/((sigma + mu)*(gamma + mu + alpha))"),
@@ -105,3 +137,26 @@ def test_imported_cases_leave_no_disease_free_state():
 def test_a_backward_bifurcation_is_pointed_out():
     assert any("although R0 < 1" in note for note in analysis("shared/reinfection").notes)
     assert not any("although R0 < 1" in note for note in analysis("sirs_migration", K3=1e-5).notes)
+
+
+def test_an_endemic_state_without_the_predator_is_no_backward_bifurcation():
+    text = "S' = S*(1 - S/10) - 0.4*S*I - S*P; I' = 0.4*S*I - I - I*P; P' = 0.2*(S + I)*P - 0.4*P"
+    found = analysis(text)
+    assert found.next_generation.value == pytest.approx(0.8 / 1.8)
+    assert not any("backward" in note for note in found.notes)
+    assert any("several disease-free" in note for note in found.notes)
+
+
+@pytest.mark.parametrize(
+    ("text", "number"),
+    [
+        ("p' = c*p*(1 - D - p) - e*p", "c*(1 - D)/e"),
+        (
+            "x' = x*(1 - x) - a*(1 - exp(-b*x))*y; y' = e*a*(1 - exp(-b*x))*y - d*y",
+            "e*a*(1 - exp(-b))/d",
+        ),
+    ],
+)
+def test_an_invasion_number_keeps_a_bracket_whole(text, number):
+    *_, last = (i for e in analysis(text).equilibria for i in e.invasions)
+    assert equal(last.formula, number)

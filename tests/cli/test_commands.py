@@ -164,6 +164,8 @@ def test_a_doubtful_name_is_a_warning_and_then_part_of_the_error(cli):
         ("simulate sir --until nan", "finite"),
         ("simulate sir -o nowhere/a.csv", "folder that exists"),
         ("simulate good.model -o good.model", "the model itself"),
+        ("simulate sir -o a.png --plot a.png", "a file of its own"),
+        ("simulate sir --dt=-1/10", "dt is -0.1"),
         ("simulate sir --plot a.doc", ".png"),
         ("simulate birth_weight --method rk4", "is a map"),
         ("simulate sir --steps many", "--steps"),

@@ -43,6 +43,9 @@ def test_builders_and_text_give_the_same_models():
     assert sm.sde({x: 0, y: 1}, {x: [s], y: [-s, k]}) == sm.parse(
         "dx = s*dW1; dy = dt - s*dW1 + k*dW2"
     )
+    assert sm.sde({x: 0, y: 1}, sp.Matrix([[s, 0], [0, k]])) == sm.parse(
+        "dx = s*dW1; dy = dt + k*dW2"
+    )
     assert sm.flows([(None, x, k), (2 * x, y, s * x**2)]) == sm.parse("-> x : k\n2 x -> y : s*x^2")
     assert sm.leslie([0, 2], 0.5) == sm.parse("N1[n+1] = 2*N2; N2[n+1] = 0.5*N1")
     assert sm.markov([[1 / 3, 2 / 3], [1, 0]], states="xy") == sm.parse(

@@ -9,6 +9,8 @@ import symmodels as sm
 from symmodels.reporting import forms, latex
 from tests.support import CATALOG, SHARED, analysis, model
 
+pytestmark = pytest.mark.filterwarnings("ignore::symmodels.SymmodelsWarning")
+
 TITLE = r"50% & $5_a \input{x} <b> -- #1 {^~} [é ő β ≤]"
 LONG = " + ".join(f"rate_{i}*x^{i}/(1 + cost_{i}*x)" for i in range(1, 14))
 AWKWARD = f"""title: {TITLE}

@@ -220,3 +220,53 @@ def test_the_table():
 def test_bad_options_are_explained(source, options, words):
     with pytest.raises(sm.InputError, match=words):
         sm.simulate(model(source), **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"dt": 0.3}])
+@pytest.mark.parametrize(
+    "trigger", ["mod(t, 8) == 0", "mod(t, 8) < 0.001 and t > 1", "mod(t + 3, 8) == 3"]
+)
+def test_a_periodic_dose(trigger, options):
+    run = sm.simulate(model(f"C' = -0.1C; C(0) = 100\nwhen {trigger}: C = C + 100"), 50, **options)
+    assert run.event_times == pytest.approx([8, 16, 24, 32, 40, 48])
+    assert run["C"][-1] == pytest.approx(
+        sum(100 * np.exp(-0.1 * (50 - t)) for t in range(0, 50, 8))
+    )
+
+
+def test_a_smooth_bump_and_a_narrow_band_are_not_stepped_over():
+    bump = sm.simulate(model("x' = exp(-(t - 50)^2); x(0) = 0"), 100)
+    band = sm.simulate(model("x' = 1; y' = if(x > 50 and x < 51, 1, 0); x(0) = 0; y(0) = 0"), 100)
+    assert (bump["x"][-1], band["y"][-1]) == pytest.approx((np.sqrt(np.pi), 1))
+
+
+@pytest.mark.parametrize("method", ["auto", "lsoda"])
+@pytest.mark.parametrize(
+    "text", ["x' = -k*x; k = 1; x(0) = 1\nat t = 50: k = -1", "x' = (t - 50)*x/10; x(0) = 1"]
+)
+def test_a_population_that_all_but_vanishes_comes_back_right(text, method):
+    assert sm.simulate(model(text), 100, method=method)["x"][-1] == pytest.approx(1, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::symmodels.SymmodelsWarning")
+def test_a_root_of_a_sum_of_squares_is_not_clamped():
+    circle = model("x' = -y; y' = x; E' = sqrt(x^2 + y^2); x(0) = 1; y(0) = 0; E(0) = 0")
+    assert sm.simulate(circle, 10)["E"][-1] == pytest.approx(10)
+
+
+def test_events_that_pile_up_are_an_error():
+    ball = model("real: h, v\nh' = v; v' = -9.81; h(0) = 1; v(0) = 0\nwhen h < 0: v = -0.8v")
+    with pytest.raises(sm.ComputationError, match=r"pile up near t = 4\.06"):
+        sm.simulate(ball, 10)
+
+
+def test_a_condition_that_holds_from_the_start_is_pointed_out():
+    with pytest.warns(sm.SymmodelsWarning, match="true at the start"):
+        sm.simulate(model("x' = -x; x(0) = 1\nwhen x < 2: x = 5"), 1)
+
+
+def test_in_a_map_equal_means_equal():
+    run = sm.simulate(
+        model("x[n+1] = x + 2; x[0] = 0\nwhen x == 3: x = 100\nwhen x == 6: x = 1"), 3
+    )
+    assert run["x"].tolist() == [0, 2, 4, 1]

@@ -101,6 +101,8 @@ Y = "(K1 - K2)*(K2 + K4)*(K2 + K5 + K6)/(K3*(K5*(K2 + K4) - (K1 - K2)*(K2 + K4 +
         ("logistic", "solution: y = K/(1 + C*exp(-b*t))", "inconclusive"),
         ("sir", "conserved: R + a/r*log(S)", "passed"),
         ("sir", "conserved: S + I", "failed"),
+        ("sir", "conserved: S + I + R\nat t = 0.5: R = R + S/2, S = S/2", "passed"),
+        ("sir", "conserved: S + I + R\nat t = 0.5: S = 0", "failed"),
         ("sirs_migration", "r0: K1*K3/(K2*(K2 + K5 + K6))", "passed"),
         ("sirs_migration", "r0: K1*K3/(K2*(K2 + K6))", "failed"),
         ("sirs_migration", "r0: (K1*K3/(K2*(K2 + K5 + K6)))^2", "inconclusive"),
@@ -111,3 +113,9 @@ def test_claims(name, claim, status):
         sm.parse(f"{catalog.files()[name].read_text()}\nclaim {claim}"), method="heun", until=1
     )
     assert (found.checks[-1].status, found.passed) == (status, status != "failed")
+
+
+def test_a_run_that_chaos_makes_unreliable_is_pointed_out():
+    lorenz = "real: x, y, z\nx' = 10(y - x); y' = x*(28 - z) - y; z' = x*y - 8z/3; x(0) = 1; y(0) = 1; z(0) = 1"
+    check = sm.verify(model(lorenz), method="dop853", until=50).checks[0]
+    assert (check.name, check.status) == ("dop853 against a finer run", "inconclusive")

@@ -107,7 +107,7 @@ def _about_equilibria(analysis: Analysis) -> Iterator[d.Line]:
         yield [f"The equilibria are given by {_count(len(entries), 'formula')}.{more}"]
     elif not families:
         yield [
-            "There is no equilibrium at these values."
+            "There is no equilibrium, except perhaps at special values of the parameters."
             if analysis.complete
             else "No equilibrium was found."
         ]
