@@ -30,7 +30,8 @@ def seconds(command: list[str], repeats: int = 1) -> float:
 def main() -> None:
     peer = seconds([sys.executable, "-c", "import sympy"], REPEATS)
     print(
-        "| command | median s | slowest s | slowest over `import sympy` |\n| --- | --- | --- | --- |"
+        "| command | median s | slowest s | slowest over `import sympy` |\n"
+        "| --- | --- | --- | --- |"
     )
     print(f'| `python -c "import sympy"` | {peer:.2f} | | 1 |')
     helping = seconds([*SYMMODELS, "--help"], REPEATS)

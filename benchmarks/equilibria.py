@@ -58,9 +58,8 @@ def main() -> None:
             finished += [peer / own] if peer < LIMIT else []
             result = f"{peer:.2f} | {peer / own:.0f}"
         print(f"| {path.stem} | {len(model.states)} | {own:.3f} | {result} |", flush=True)
-    print(
-        f"\nGeometric mean of the ratio, {len(ratios)} models: {statistics.geometric_mean(ratios):.0f}"
-    )
+    mean = statistics.geometric_mean(ratios)
+    print(f"\nGeometric mean of the ratio, {len(ratios)} models: {mean:.0f}")
     print(f"On the {len(finished)} that sympy finished: {statistics.geometric_mean(finished):.0f}")
 
 

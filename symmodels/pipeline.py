@@ -71,7 +71,10 @@ def report(
     document = full_report.document(contents)
     files = {"report.tex": latex.page(document).encode()}
     if "{[}U+" in files["report.tex"].decode():
-        message = "pdflatex has no font for some characters, so report.tex shows their codes; report.html has them."
+        message = (
+            "pdflatex has no font for some characters, so report.tex shows their codes; "
+            "report.html has them."
+        )
         warnings.warn(message, SymmodelsWarning, stacklevel=2)
     files |= {
         f"figures/{b.name}.pdf": figures.saved(b.picture, "pdf")

@@ -7,6 +7,7 @@ interpreter. Neither imports the caller's main module, so scripts need no main g
 from __future__ import annotations
 
 import contextlib
+import gc
 import os
 import pickle
 import queue
@@ -109,6 +110,7 @@ def _fork(
     if pid == 0:
         try:
             os.close(read_end)
+            gc.freeze()  # a collection would touch, and so copy, every page of the parent
             _serve(tasks, seconds, os.fdopen(write_end, "wb"))
         finally:
             os._exit(0)

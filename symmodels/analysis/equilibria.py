@@ -167,7 +167,7 @@ def _described(
         key=lambda s: sum(map(length, s.values.values())) + length(s.polynomial or sp.S.One),
     )
     if len(system.states) > _MAX_DESCRIBED:
-        note = f"Equilibrium {{}} has no conditions: they are derived for up to {_MAX_DESCRIBED} states."
+        note = f"Equilibrium {{}} has no conditions: they stop at {_MAX_DESCRIBED} states."
         blank = Equilibrium(system.states, Formulas(), discrete=system.discrete)
         return [
             _Entry(replace(blank, short=bare_formulas(setting, s), free=s.free), s, [note])
@@ -235,9 +235,8 @@ def _across_pieces(entries: list[_Entry]) -> list[_Entry]:
         stable_if = None
         if all(form.stable_if is not None for form in both):
             same = both[0].stable_if == both[1].stable_if
-            stable_if = (
-                short.stable_if if same else sp.Or(*(f.feasible_if & f.stable_if for f in both))
-            )
+            either = sp.Or(*(sp.And(form.feasible_if, form.stable_if) for form in both))
+            stable_if = short.stable_if if same else either
         gaps = [
             c.gts - c.lts
             for f in both

@@ -114,7 +114,7 @@ class Structure:
             ]
 
     def _is_escape(self, part: sp.Expr) -> bool:
-        """Whether it counts those who are not infected, as S·exp(-βI) does, so that signs reverse."""
+        """Whether it counts those who are not infected, as S·exp(-βI) does: signs reverse."""
         inside = {
             x
             for e in part.atoms(sp.exp)

@@ -274,7 +274,10 @@ class _Draft:
             state = name[1:]
             is_open = state in self.scope.first_use or not self.states
             if name[0] == "d" and state and is_open and state not in self.scope.defined:
-                remedy = f"Write d{state}/dt = ..., or for noise d{state} = f*dt + g*dW with each * in place."
+                remedy = (
+                    f"Write d{state}/dt = ..., or for noise d{state} = f*dt + g*dW "
+                    "with each * in place."
+                )
                 raise ModelError(
                     f"{name} is never used, and {state} has no equation", remedy, about=name
                 )

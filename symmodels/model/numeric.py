@@ -86,8 +86,8 @@ def compile_expressions(
 ) -> Function:
     """`f(t, y, p)`, with a row for each expression and the further axes of `y`.
 
-    A state in `nonnegative` counts as at least 0 as the base of a fractional power, so that a solver's
-    overshoot of zero gives no NaN.
+    A state in `nonnegative` counts as at least 0 as the base of a fractional power, so that a
+    solver's overshoot of zero gives no NaN.
     """
     bounded = set(nonnegative)
 

@@ -155,8 +155,8 @@ def _warn(problem: Problem, plan: Plan, found: Trajectories) -> None:
             already = Events(problem).true_at_start
         for event in itertools.compress(problem.model.events, already):
             message = (
-                f"'when {formula(event.trigger)}' is true at the start, so it fires only once it has "
-                "been false. To act at once, change the starting values."
+                f"'when {formula(event.trigger)}' is true at the start, so it fires only once "
+                "it has been false. To act at once, change the starting values."
             )
             warnings.warn(message, SymmodelsWarning, stacklevel=3)
     lowest = found.states.min(axis=(1, 2))

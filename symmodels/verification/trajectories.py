@@ -53,8 +53,8 @@ def against_a_finer_run(problem: Problem, plan: Plan, method: str, states: Array
     return Check(
         name,
         "inconclusive",
-        f"the two runs part at t = {parted:.3g}: after that the solution is too sensitive to compute, "
-        "as in chaos, or the default run is not accurate",
+        f"the two runs part at t = {parted:.3g}: after that the solution is too sensitive to "
+        "compute, as in chaos, or the default run is not accurate",
     )
 
 

@@ -145,7 +145,8 @@ def test_results_that_others_have_printed(corpus):
 
 def test_a_class_that_never_breeds():
     found = analysis(
-        "J[n+1] = f*A; A[n+1] = s*J + p*A; O[n+1] = g*A + q*O\nf = 0.5; s = 0.3; p = 0.4; g = 0.2; q = 0.95"
+        "J[n+1] = f*A; A[n+1] = s*J + p*A; O[n+1] = g*A + q*O\nf = 0.5; s = 0.3; p = 0.4; "
+        "g = 0.2; q = 0.95"
     )
     assert found.matrix.steady_if.xreplace(dict(found.model.values)) is sp.false
     assert found.matrix.steady_if.xreplace(dict(found.model.with_values(q=1).values)) is sp.true

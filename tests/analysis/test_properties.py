@@ -14,9 +14,18 @@ from tests.support import EVERY_MODEL, MODELS, SHARED, analysis, as_json, points
 OTHERS = [
     "x' = r*x*(1 - (x/K)^m); r = 1; K = 5; m = 1.7",
     "x[n+1] = l*x/(1 + a*x)^b; l = 6; a = 0.1; b = 2.5",
-    "S' = r*(S + I)*(1 - (S + I)/K) - b*S*I - m*S; I' = b*S*I - (m + a)*I; r = 1; K = 100; b = 0.004; m = 0.7; a = 0.2",
-    "x' = r*x*(1 - x/K) - a*sqrt(x)*y; y' = e*a*sqrt(x)*y - d*y; r = 1; K = 5; a = 1; e = 0.5; d = 0.8",
-    "R' = D*(a - R) - N*min(m*R, k*Q); Q' = D*(b - Q) - q*N*min(m*R, k*Q); N' = N*(min(m*R, k*Q) - D)\nD = 0.5; a = 2; b = 2; m = 1; k = 1; q = 0.8",
+    (
+        "S' = r*(S + I)*(1 - (S + I)/K) - b*S*I - m*S; I' = b*S*I - (m + a)*I; r = 1; "
+        "K = 100; b = 0.004; m = 0.7; a = 0.2"
+    ),
+    (
+        "x' = r*x*(1 - x/K) - a*sqrt(x)*y; y' = e*a*sqrt(x)*y - d*y; r = 1; K = 5; a = 1; "
+        "e = 0.5; d = 0.8"
+    ),
+    (
+        "R' = D*(a - R) - N*min(m*R, k*Q); Q' = D*(b - Q) - q*N*min(m*R, k*Q); "
+        "N' = N*(min(m*R, k*Q) - D)\nD = 0.5; a = 2; b = 2; m = 1; k = 1; q = 0.8"
+    ),
     "x[n+1] = x*exp(r*(1 - x/K)); r = 1.5; K = 10",
     "H[n+1] = l*H*exp(-a*P); P[n+1] = c*H*(1 - exp(-a*P)); l = 1.5; a = 0.1; c = 1",
     "x[n+1] = r*x*(1 - x); r = 2.8",

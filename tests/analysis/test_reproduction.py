@@ -28,12 +28,18 @@ SEIR = (
         ),
         ("S' = L - b*exp(-k*I)*S*I - m*S; I' = b*exp(-k*I)*S*I - g*I", "I", "b*L/(m*g)"),
         (
-            "S[n+1] = L + (1 - m)*S*exp(-b*I); I[n+1] = (1 - m)*S*(1 - exp(-b*I)) + (1 - m)*(1 - g)*I",
+            (
+                "S[n+1] = L + (1 - m)*S*exp(-b*I); "
+                "I[n+1] = (1 - m)*S*(1 - exp(-b*I)) + (1 - m)*(1 - g)*I"
+            ),
             "I",
             "(1 - m)*b*L/(m*(1 - (1 - m)*(1 - g)))",
         ),
         (
-            "N = S + I + R\nS' = c*N - b*S*I/N - m*S; I' = b*S*I/N - (g + m)*I; R' = g*I - m*R\nc = 0.02; m = 0.02; b = 1; g = 0.1",
+            (
+                "N = S + I + R\nS' = c*N - b*S*I/N - m*S; I' = b*S*I/N - (g + m)*I; "
+                "R' = g*I - m*R\nc = 0.02; m = 0.02; b = 1; g = 0.1"
+            ),
             "I",
             "b/(g + m)",
         ),
@@ -43,7 +49,10 @@ SEIR = (
             "b*S_0/((S_0 + R_0)*(g + d))",
         ),
         (
-            "S' = L - b*S*I - m*S; I' = b*S*I - (g + m)*I; R' = g*I + v*b*W*I - (w + m)*R; W' = w*R - v*b*W*I - m*W",
+            (
+                "S' = L - b*S*I - m*S; I' = b*S*I - (g + m)*I; R' = g*I + v*b*W*I - (w + m)*R; "
+                "W' = w*R - v*b*W*I - m*W"
+            ),
             "I",
             "b*L/(m*(g + m))",
         ),

@@ -116,6 +116,9 @@ def test_claims(name, claim, status):
 
 
 def test_a_run_that_chaos_makes_unreliable_is_pointed_out():
-    lorenz = "real: x, y, z\nx' = 10(y - x); y' = x*(28 - z) - y; z' = x*y - 8z/3; x(0) = 1; y(0) = 1; z(0) = 1"
+    lorenz = (
+        "real: x, y, z\nx' = 10(y - x); y' = x*(28 - z) - y; z' = x*y - 8z/3; x(0) = 1; "
+        "y(0) = 1; z(0) = 1"
+    )
     check = sm.verify(model(lorenz), method="dop853", until=50).checks[0]
     assert (check.name, check.status) == ("dop853 against a finer run", "inconclusive")
