@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from symmodels.pipeline import Report, report
     from symmodels.simulation.dispatch import simulate
     from symmodels.simulation.results import Ensemble, Run
+    from symmodels.studies.sweeps import Sweep, sweep
     from symmodels.verification.results import Check, Verification
     from symmodels.verification.suite import verify
 
@@ -41,6 +42,7 @@ __all__ = [
     "Point",
     "Report",
     "Run",
+    "Sweep",
     "SymmodelsError",
     "SymmodelsWarning",
     "Verification",
@@ -56,6 +58,7 @@ __all__ = [
     "report",
     "sde",
     "simulate",
+    "sweep",
     "verify",
 ]
 
@@ -72,6 +75,7 @@ _HOMES = {
     "pipeline": "Report report",
     "simulation.dispatch": "simulate",
     "simulation.results": "Ensemble Run",
+    "studies.sweeps": "Sweep sweep",
     "verification.results": "Check Verification",
     "verification.suite": "verify",
 }

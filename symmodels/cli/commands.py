@@ -9,19 +9,16 @@ from typing import Annotated
 import typer
 
 import symmodels
+from symmodels.cli import runs
 from symmodels.cli.options import (
     Budget,
     Json,
     ModelName,
     Settings,
     Until,
-    check_output,
-    number,
     read_model,
 )
 from symmodels.errors import InputError
-
-_PLOT_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
 
 app = typer.Typer(
     add_completion=False,
@@ -131,100 +128,8 @@ def analyze(
         print(data.dumps(data.analysis_fields(analysis)) if json else analysis)
 
 
-@app.command()
-def simulate(
-    model: ModelName,
-    settings: Settings = None,
-    until: Until = None,
-    method: Annotated[
-        str,
-        typer.Option(
-            metavar="NAME",
-            help=(
-                "auto; euler, heun, rk4; dop853, rk45, rk23, lsoda, radau, bdf; or euler-maruyama."
-            ),
-        ),
-    ] = "auto",
-    dt: Annotated[
-        float | None,
-        typer.Option(metavar="H", parser=number, help="The step of a fixed-step method."),
-    ] = None,
-    steps: Annotated[
-        int | None, typer.Option(metavar="N", help="The number of steps, instead of --dt.")
-    ] = None,
-    rtol: Annotated[
-        float | None,
-        typer.Option(metavar="R", help="Relative tolerance of an adaptive method (1e-10)."),
-    ] = None,
-    atol: Annotated[float | None, typer.Option(metavar="A", help="Its absolute tolerance.")] = None,
-    points: Annotated[
-        int | None, typer.Option(metavar="N", help="Rows of output, both ends included.")
-    ] = None,
-    columns: Annotated[
-        str | None, typer.Option(metavar="S,I,N", help="States or named expressions to output.")
-    ] = None,
-    rounded: Annotated[
-        bool, typer.Option("--round", help="Round each step of a map, half to even.")
-    ] = False,
-    paths: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Run N stochastic paths and give their statistics."),
-    ] = None,
-    seed: Annotated[
-        int | None, typer.Option(metavar="N", help="The seed of a stochastic run.")
-    ] = None,
-    boundary: Annotated[
-        str | None,
-        typer.Option(
-            metavar="RULE", help="Where noise would make a state negative: absorb, halve or none."
-        ),
-    ] = None,
-    output: Annotated[
-        Path | None,
-        typer.Option("-o", "--output", metavar="FILE.csv", help="Write the table to a file."),
-    ] = None,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the run: .png, .pdf or .svg.")
-    ] = None,
-    json: Json = False,
-) -> None:
-    """Run a model forward in time.
-
-    Piped or with -o, the result is CSV: a time column, then the states.
-
-    \b
-    Examples:  symmodels simulate sir --until 30 --plot sir.png
-               symmodels simulate albacore --round
-               symmodels simulate sir --method euler-maruyama --seed 1
-    """
-    from symmodels.files import write_whole
-    from symmodels.reporting import data
-
-    loaded = read_model(model, settings)
-    check_output(output, model)
-    check_output(plot, model)
-    if plot and output and plot.resolve() == output.resolve():
-        raise InputError(f"-o and --plot both name {plot}. Give each a file of its own.")
-    if plot and plot.suffix[1:].lower() not in _PLOT_FORMATS:
-        raise InputError(f"cannot tell how to draw {plot}. End its name in .png, .pdf or .svg.")
-    run = symmodels.simulate(
-        loaded, until, method=method, dt=dt, steps=steps, rtol=rtol, atol=atol, points=points,
-        columns=columns, round=rounded, paths=paths, seed=seed, boundary=boundary,
-    )  # fmt: skip
-    if seed is None and run.seed is not None:
-        print(f"To repeat this run, pass --seed {run.seed}.", file=sys.stderr)
-    if output:
-        run.to_csv(output)
-    if plot:
-        from symmodels.reporting import figures
-
-        write_whole(plot, figures.saved(figures.time_series(run), plot.suffix[1:].lower()))
-    if json:
-        print(data.dumps(data.run_fields(run)))
-    elif sys.stdout.isatty():
-        print(run)
-    elif not output:
-        print(run.to_csv(), end="")
+app.command()(runs.simulate)
+app.command()(runs.sweep)
 
 
 @app.command()

@@ -149,9 +149,7 @@ class Model(Displayed):
         parameters, initial = dict(self.values), dict(self.initial)
         definitions = dict(self.definitions)
         for key, given in {**(values or {}), **named}.items():
-            symbol = self._settable(key)
-            if symbol in self.states and self.initial.get(symbol) == self.initial_symbol(symbol):
-                symbol = self.initial[symbol]  # X(0) = X_0 makes the two one value
+            symbol = self.settable(key)
             table = initial if symbol in self.states else parameters
             definitions.pop(symbol, None)
             if given is None:
@@ -263,6 +261,10 @@ class Model(Displayed):
         return isinstance(other, Model) and self._key() == other._key()
 
     def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
         return hash(self._key())
 
     def __getstate__(self) -> dict[str, Any]:
@@ -294,7 +296,8 @@ class Model(Displayed):
         for event in self.events:
             yield from (event.trigger, *event.assignments, *event.assignments.values())
 
-    def _settable(self, key: object) -> sp.Symbol:
+    def settable(self, key: object) -> sp.Symbol:
+        """The parameter or the state that a symbol or a name means in `with_values`."""
         known = {s.name: s for s in (*self.states, *self.parameters, *self.definitions)}
         text = str(getattr(key, "name", key))
         starts = {self.initial_symbol(state).name: state for state in self.states}
@@ -313,6 +316,8 @@ class Model(Displayed):
                 f"{symbol} is a function of the states, so it has no value of its own",
                 "Set the states or the parameters in it instead.",
             )
+        if symbol in self.states and self.initial.get(symbol) == self.initial_symbol(symbol):
+            return self.initial[symbol]  # X(0) = X_0 makes the two one value
         return symbol
 
     def _check_roles(self) -> None:

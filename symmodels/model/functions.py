@@ -19,6 +19,10 @@ class Round(sp.Function):
         return None
 
 
+class AtLeastZero(sp.Function):
+    """max(x, 0) in numerical code, without the cost of sympy's `Max`."""
+
+
 _TRIGONOMETRIC = [
     f"{inverse}{name}{hyperbolic}"
     for inverse in ("", "a")

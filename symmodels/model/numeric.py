@@ -12,16 +12,13 @@ from numpy.typing import NDArray
 from sympy.printing.numpy import NumPyPrinter
 
 from symmodels.model.calculus import in_pieces
+from symmodels.model.functions import AtLeastZero
 
 if TYPE_CHECKING:
     from symmodels.model.definition import Model
 
 Array = NDArray[np.float64]
 Function = Callable[[Any, Any, Any], Array]
-
-
-class _AtLeastZero(sp.Function):
-    """max(x, 0), without the cost of sympy's `Max`."""
 
 
 class _Printer(NumPyPrinter):
@@ -60,8 +57,11 @@ class _Printer(NumPyPrinter):
     def _print_Max(self, expr: sp.Basic) -> str:
         return self._fold("maximum", expr)
 
-    def _print__AtLeastZero(self, expr: sp.Basic) -> str:
+    def _print_AtLeastZero(self, expr: sp.Basic) -> str:
         return self._call("maximum", expr.args[0], sp.S.Zero)
+
+    def _print_acsch(self, expr: sp.Basic) -> str:
+        return self._call("arcsinh", 1 / expr.args[0])  # sympy's logarithm cancels below 0
 
     def _print_Round(self, expr: sp.Basic) -> str:
         return self._call("rint", *expr.args)
@@ -82,30 +82,15 @@ def compile_expressions(
     time: sp.Symbol,
     states: Sequence[sp.Symbol],
     parameters: Sequence[sp.Symbol],
-    nonnegative: Sequence[sp.Symbol] = (),
 ) -> Function:
-    """`f(t, y, p)`, with a row for each expression and the further axes of `y`.
-
-    A state in `nonnegative` counts as at least 0 as the base of a fractional power, so that a
-    solver's overshoot of zero gives no NaN.
-    """
-    bounded = set(nonnegative)
-
-    def is_root_of_states(node: sp.Basic) -> bool:
-        factors = sp.Mul.make_args(node.base) if node.is_Pow and not node.exp.is_Integer else ()
-        return any(f in bounded for f in factors) and not any(f.is_Add for f in factors)
-
-    def floored(power: sp.Expr) -> sp.Expr:
-        factors = (_AtLeastZero(f) if f in bounded else f for f in sp.Mul.make_args(power.base))
-        return sp.Pow(sp.Mul(*factors), power.exp)
-
+    """`f(t, y, p)`, with a row for each expression and the further axes of `y`."""
     # Generated names only: the user's own never reach the code that lambdify executes.
     t = sp.Symbol("_t")
     y = [sp.Symbol(f"_y{i}") for i in range(len(states))]
     p = [sp.Symbol(f"_p{i}") for i in range(len(parameters))]
     safe = dict(zip([time, *states, *parameters], [t, *y, *p], strict=True))
     rows = [i for i, expr in enumerate(exprs) if expr != 0]
-    body = [_real_valued(exprs[i].replace(is_root_of_states, floored)).xreplace(safe) for i in rows]
+    body = [_real_valued(exprs[i]).xreplace(safe) for i in rows]
     printer = _Printer({"fully_qualified_modules": False, "inline": True})
     modules = [{"real_lambertw": _real_lambertw}, "numpy"]
     entries = sp.lambdify([t, y, p], body, modules, printer=printer, docstring_limit=0)
@@ -127,12 +112,32 @@ def _real_valued(expr: sp.Basic) -> sp.Basic:
     return in_pieces(expr) if expr.has(sp.re, sp.im) else expr
 
 
-def compile_for(model: Model, exprs: Sequence[sp.Basic]) -> Function:
-    """`compile_expressions` in the model's states and the parameters that have values."""
+def ready_for_numbers(model: Model, exprs: Sequence[sp.Basic]) -> list[sp.Basic]:
+    """With named expressions written out, and every parameter known to have a value.
+
+    A non-negative state counts as at least 0 as the base of a fractional power, so that a solver's
+    overshoot of zero gives no NaN.
+    """
     exprs = [model.expand(expr) for expr in exprs]
     model.require_values(exprs, "a simulation")
-    nonnegative = [state for state in model.states if model.signs[state] != "real"]
-    return compile_expressions(exprs, model.time, model.states, list(model.values), nonnegative)
+    bounded = {state for state in model.states if model.signs[state] != "real"}
+
+    def is_root_of_states(node: sp.Basic) -> bool:
+        factors = sp.Mul.make_args(node.base) if node.is_Pow and not node.exp.is_Integer else ()
+        return any(f in bounded for f in factors) and not any(f.is_Add for f in factors)
+
+    def floored(power: sp.Expr) -> sp.Expr:
+        factors = (AtLeastZero(f) if f in bounded else f for f in sp.Mul.make_args(power.base))
+        return sp.Pow(sp.Mul(*factors), power.exp)
+
+    return [e if e.is_Atom else _real_valued(e.replace(is_root_of_states, floored)) for e in exprs]
+
+
+def compile_for(model: Model, exprs: Sequence[sp.Basic]) -> Function:
+    """`compile_expressions` in the model's states and the parameters that have values."""
+    return compile_expressions(
+        ready_for_numbers(model, exprs), model.time, model.states, list(model.values)
+    )
 
 
 def parameter_vector(model: Model) -> Array:

@@ -18,10 +18,12 @@ from symmodels.formats.formulas import formula, polynomial
 from symmodels.formats.layout import Layout
 from symmodels.formats.writer import model_text
 from symmodels.model.definition import Model
-from symmodels.simulation.results import Ensemble, Run
+from symmodels.simulation.results import Ensemble, Run, Table
+from symmodels.studies.sweeps import Sweep
 from symmodels.verification.results import Verification
 
 FORMAT = 1
+_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 def dumps(fields: dict[str, Any]) -> str:
@@ -89,35 +91,41 @@ def analysis_fields(analysis: Analysis) -> dict[str, Any]:
         "assumptions": signs + text(analysis.assumptions),
         "jacobian": text(analysis.jacobian),
         "complete": analysis.complete,
-        "equilibria": [_equilibrium(e, text) for e in analysis.equilibria]
-        if analysis.is_autonomous
-        else None,
+        "equilibria": (
+            [_equilibrium(e, text) for e in analysis.equilibria] if analysis.is_autonomous else None
+        ),
         "r0": _r0(analysis, text),
         "conserved": text(analysis.conserved),
         "balances": [
             {"name": b.symbol.name, "total": text(b.total), "rate": text(b.rate)}
             for b in analysis.balances
         ],
-        "outbreak": epidemic
-        and {
-            "susceptible": epidemic.susceptible.name,
-            "infected": text(epidemic.infected),
-            **{
-                key: text.quantity(getattr(epidemic, key), epidemic.where)
-                for key in ("threshold", "peak", "final")
-            },
-        },
+        "outbreak": (
+            epidemic
+            and {
+                "susceptible": epidemic.susceptible.name,
+                "infected": text(epidemic.infected),
+                **{
+                    key: text.quantity(getattr(epidemic, key), epidemic.where)
+                    for key in ("threshold", "peak", "final")
+                },
+            }
+        ),
         "solution": text(analysis.solution),
         "matrix": analysis.matrix and _matrix(analysis.matrix, text),
-        "scaling": scaling
-        and {
-            "states": text({x: written_out(e, scaling.where) for x, e in scaling.states.items()}),
-            "time": text(written_out(scaling.time, scaling.where) * model.time),
-            "parameters": text(
-                {p: written_out(e, scaling.where) for p, e in scaling.parameters.items()}
-            ),
-            "model": model_text(scaling.model),
-        },
+        "scaling": (
+            scaling
+            and {
+                "states": text(
+                    {x: written_out(e, scaling.where) for x, e in scaling.states.items()}
+                ),
+                "time": text(written_out(scaling.time, scaling.where) * model.time),
+                "parameters": text(
+                    {p: written_out(e, scaling.where) for p, e in scaling.parameters.items()}
+                ),
+                "model": model_text(scaling.model),
+            }
+        ),
         "notes": list(analysis.notes),
     }
 
@@ -226,29 +234,57 @@ def verification_fields(verification: Verification) -> dict[str, Any]:
     return {"passed": verification.passed, "checks": checks}
 
 
-def _columns(run: Run) -> dict[str, list[Any]]:
-    times = run.t.astype(int) if run.method == "map" else run.t
-    return {run.model.plain.time.name: times.tolist()} | dict(
-        zip(run.columns, run.values.T.tolist(), strict=True)
-    )
+def _columns(table: Table) -> dict[str, list[Any]]:
+    columns = dict(zip(table.columns, table.values.T.tolist(), strict=True))
+    if not isinstance(table, Run):
+        return columns
+    times = table.t.astype(int) if table.method == "map" else table.t
+    return {table.model.plain.time.name: times.tolist()} | columns
 
 
-def run_fields(run: Run) -> dict[str, Any]:
+def _table_fields(table: Table, paths: int | None) -> dict[str, Any]:
     return {
-        "method": run.method,
-        "dt": run.dt,
-        "seed": run.seed,
-        "paths": run.samples.shape[2] if isinstance(run, Ensemble) else None,
-        "boundary": run.boundary,
-        "boundary_share": run.boundary and run.boundary_share,
-        "event_times": run.event_times,
-        "columns": _columns(run),
+        "method": table.method,
+        "dt": table.dt,
+        "seed": table.seed,
+        "paths": paths,
+        "boundary": table.boundary,
+        "boundary_share": table.boundary and table.boundary_share,
+        "columns": _columns(table),
     }
 
 
-def run_csv(run: Run) -> str:
+def run_fields(run: Run) -> dict[str, Any]:
+    fields = _table_fields(run, run.count if isinstance(run, Ensemble) else None)
+    fields |= {
+        "event_times": run.event_times,
+        "jumps": run.jumps if run.method == "gillespie" else None,
+    }
+    if not isinstance(run, Ensemble):
+        return fields | {"quantiles": None, "histograms": None}
+    bands = {
+        q: dict(zip(map(str, _LEVELS), run.quantiles(q, _LEVELS).tolist(), strict=True))
+        for q in run.quantities
+    }
+    bins = {
+        q: dict(zip(("counts", "edges"), (part.tolist() for part in run.histogram(q)), strict=True))
+        for q in run.quantities
+    }
+    return fields | {"quantiles": bands, "histograms": bins}
+
+
+def sweep_fields(sweep: Sweep) -> dict[str, Any]:
+    failures = [{"row": row, "reason": reason} for row, reason in sweep.failures]
+    return _table_fields(sweep, sweep.paths) | {
+        "until": sweep.until,
+        "varied": sweep.varied,
+        "failures": failures,
+    }
+
+
+def table_csv(table: Table) -> str:
     """Every digit of each number, and whole numbers with no decimal point."""
-    columns, buffer = _columns(run), io.StringIO()
+    columns, buffer = _columns(table), io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(columns)
     writer.writerows(

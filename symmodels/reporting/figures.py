@@ -18,12 +18,15 @@ from symmodels.model.definition import Model
 from symmodels.model.numeric import Array
 from symmodels.reporting.tex_symbols import Symbols
 from symmodels.simulation.results import Ensemble, Run
+from symmodels.studies.sweeps import Sweep
 from symmodels.verification.results import Convergence
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _WIDTH = 6.0  # inches; the text is 6.3 wide
 _MAX_LEGEND = 14
 _MAX_PANELS = 4
+_MAX_HISTOGRAMS = 4
+_MAX_SWEPT = 6
 _SCALE_RATIO = 15  # a series this much smaller than the largest gets a panel of its own
 _SAMPLE_PATHS = 3
 _STYLE: Any = {
@@ -80,13 +83,13 @@ def draw_run(
             paths = run.paths(name)
             ax.fill_between(
                 run.t,
-                *np.quantile(paths, [0.05, 0.95], axis=1),
+                *run.quantiles(name, [0.05, 0.95]),
                 color=style["color"],
                 alpha=0.15,
                 lw=0,
             )
             ax.plot(run.t, paths[:, :_SAMPLE_PATHS], color=style["color"], alpha=0.5, lw=0.5)
-            ax.plot(run.t, paths.mean(axis=1), label=label, **style)
+            ax.plot(run.t, run[f"{name}_mean"], label=label, **style)
         else:
             dots = run.method == "map" and len(run.t) <= 101
             ax.plot(
@@ -119,13 +122,69 @@ def time_series(run: Run) -> Figure:
         ):
             panels.append([])
         panels[-1].append(name)
+    histograms = names[:_MAX_HISTOGRAMS] if isinstance(run, Ensemble) else ()
+    heights = [1.3 + 1.4 * len(panels), *([1.7] if histograms else [])]
     with mpl.rc_context(_STYLE):
-        figure = Figure(figsize=(_WIDTH, 1.6 + 1.4 * len(panels)), layout="constrained")
-        styles = _styles()
+        figure = Figure(figsize=(_WIDTH, sum(heights) + 0.3), layout="constrained")
+        top, *bottom = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+        styles, colours = _styles(), {}
         for ax, panel in zip(
-            figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0], panels, strict=True
+            top.subplots(len(panels), sharex=True, squeeze=False)[:, 0], panels, strict=True
         ):
-            draw_run(run, ax, [name for name in names if name in panel], styles).label_outer()
+            own = {name: next(styles) for name in names if name in panel}
+            draw_run(run, ax, list(own), iter(own.values())).label_outer()
+            colours |= {name: style["color"] for name, style in own.items()}
+        if isinstance(run, Ensemble):
+            for ax, name in zip(
+                bottom[0].subplots(1, len(histograms), squeeze=False)[0], histograms, strict=True
+            ):
+                ax.stairs(*run.histogram(name), fill=True, color=colours[name], alpha=0.8)
+                ax.set_xlabel(f"{_label(run.model, name)} at the end")
+            bottom[0].axes[0].set_ylabel("paths")
+    return figure
+
+
+def draw_sweep(sweep: Sweep, ax: Any, name: str | None = None) -> Any:
+    """One quantity, by default the first: a curve, or over two varied names a map of colours.
+
+    Error bars are two standard errors. With more varied names, the others take their first values.
+    """
+    name = name or sweep.quantities[0]
+    is_mean, labels = sweep.paths is not None, [_label(sweep.model, v) for v in sweep.varied]
+    title = f"{'mean ' * is_mean}{_label(sweep.model, name)}"
+
+    def grid(column: str) -> Array:
+        return sweep[column].reshape(*sweep.shape[:2], -1)[..., 0]
+
+    values, x = grid(f"{name}_mean" if is_mean else name), grid(sweep.varied[0])
+    if len(sweep.varied) > 1:
+        mesh = ax.pcolormesh(x, grid(sweep.varied[1]), values, shading="nearest", rasterized=True)
+        ax.figure.colorbar(mesh, ax=ax, label=title)
+        ax.set(xlabel=labels[0], ylabel=labels[1])
+        return ax
+    errors = 2 * grid(f"{name}_stderr") if is_mean else None
+    ax.errorbar(
+        x,
+        values,
+        errors,
+        color=_COLOURS[0],
+        marker="o" if len(x) <= 60 else None,
+        ms=3,
+        lw=1,
+        capsize=2,
+    )
+    ax.set(xlabel=labels[0], ylabel=title)
+    return ax
+
+
+def sweep_plot(sweep: Sweep) -> Figure:
+    names = sweep.quantities[:_MAX_SWEPT]
+    with mpl.rc_context(_STYLE):
+        figure = Figure(figsize=(_WIDTH, 0.6 + 2 * len(names)), layout="constrained")
+        for ax, name in zip(
+            figure.subplots(len(names), sharex=True, squeeze=False)[:, 0], names, strict=True
+        ):
+            draw_sweep(sweep, ax, name).label_outer()
     return figure
 
 

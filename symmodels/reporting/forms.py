@@ -17,7 +17,8 @@ from symmodels.reporting import data, terminal
 from symmodels.reporting import document as d
 from symmodels.reporting.sections import analysis, equilibria, runs
 from symmodels.reporting.sections import model as model_section
-from symmodels.simulation.results import Run
+from symmodels.simulation.results import Run, Table
+from symmodels.studies.sweeps import Sweep
 from symmodels.verification.results import Verification
 
 
@@ -42,6 +43,8 @@ def document(subject: object) -> d.Document:
             return d.Document(stand_in, "", [equilibria.one(subject, {})])
         case Run():
             return d.Document(subject.model.plain, "", list(runs.describe(subject)))
+        case Sweep():
+            return d.Document(subject.model.plain, "", list(runs.describe_sweep(subject)))
         case Verification():
             return d.Document(subject.model.plain, "", list(runs.checks(subject)))
     raise TypeError(f"{type(subject).__name__} has no display")
@@ -57,15 +60,15 @@ def html(subject: object) -> str:
     return webpage.fragment(document(subject))
 
 
-def csv(run: Run) -> str:
-    return data.run_csv(run)
+def csv(table: Table) -> str:
+    return data.table_csv(table)
 
 
-def plot(run: Run, ax: Any) -> Any:
-    from symmodels.reporting.figures import draw_run
+def plot(table: Run | Sweep, ax: Any) -> Any:
+    from symmodels.reporting.figures import draw_run, draw_sweep
 
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
-    return draw_run(run, ax)
+    return draw_sweep(table, ax) if isinstance(table, Sweep) else draw_run(table, ax)

@@ -6,7 +6,7 @@ SIGNIFICANT_DIGITS = 6
 
 
 def real_text(value: float) -> str:
-    if value == round(value) and abs(value) < 1e9 if abs(value) < float("inf") else False:
+    if abs(value) < 1e9 and value == round(value):
         return str(int(value))
     mantissa, _, exponent = f"{value:.{SIGNIFICANT_DIGITS}g}".partition("e")
     return f"{mantissa}e{int(exponent)}" if exponent else mantissa

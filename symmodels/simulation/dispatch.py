@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from symmodels.errors import ComputationError, InputError, SymmodelsWarning, suggestion
+from symmodels.errors import InputError, SymmodelsWarning, suggestion
 from symmodels.formats.formulas import formula
 from symmodels.model import names
 from symmodels.model.definition import Model, require_model
-from symmodels.model.numeric import Array
+from symmodels.simulation import ensembles
+from symmodels.simulation.batches import run_one
 from symmodels.simulation.events import Events
-from symmodels.simulation.integration import integrate
-from symmodels.simulation.maps import iterate
-from symmodels.simulation.plan import STOCHASTIC, Plan, make_plan
-from symmodels.simulation.problem import Problem
+from symmodels.simulation.paths import run_paths
+from symmodels.simulation.plan import STOCHASTIC, Plan, make_plan, step_count
+from symmodels.simulation.problem import Problem, problem_of
 from symmodels.simulation.results import Ensemble, Run, Trajectories
-from symmodels.simulation.stochastic import euler_maruyama
+from symmodels.simulation.scheduling import Workforce
 
 _BOUNDARY_SHARE_THAT_MATTERS = 1e-3
 
@@ -41,83 +43,77 @@ def simulate(
     paths: int | None = None,
     seed: int | None = None,
     boundary: str | None = None,
+    increments: Any = None,
+    workers: int | None = None,
+    executor: Any = None,
 ) -> Run:
     """Run a model from time 0 to `until` (by default its own end time).
 
     - `method`: euler, heun or rk4 with `dt` or `steps`; dop853, rk45, rk23, lsoda, radau or bdf
-      with `rtol` and `atol`; or euler-maruyama with `dt` or `steps`, `seed` and `boundary`
-      (absorb, halve or none). `auto` picks one to suit the model and the other options.
+      with `rtol` and `atol`; euler-maruyama or milstein with `dt` or `steps`, `seed` and `boundary`
+      (absorb, halve or none); or gillespie with `seed`. `auto` suits the model and the options.
     - `points` rows are returned, both ends included, for the states or the named `columns`.
     - `round` rounds each step of a map to whole numbers, half to even.
-    - With `paths` the result is an `Ensemble` of that many stochastic runs.
+    - With `paths` the result is an `Ensemble`. They run on `workers` threads, or on an `executor`
+      (a Dask client or a `concurrent.futures` one), with the same result.
+    - `increments` are Wiener increments to use: by step and process, or by path, step and process.
     """
     require_model(model)
-    plain = model.plain
     plan = make_plan(
-        plain,
-        method,
-        until,
-        points,
-        round,
-        dt=dt,
-        steps=steps,
-        rtol=rtol,
-        atol=atol,
-        paths=paths,
-        seed=seed,
-        boundary=boundary,
-    )
-    wanted = _quantities(plain, columns)
-    problem = Problem(plain)
-    found = solve(problem, plan)
-    _warn(problem, plan, found)
-    labels = tuple(symbol.name for symbol in wanted)
-    samples = _observed(problem, plan, found, wanted)
+        model.plain, method, until, points, round,
+        dt=dt, steps=steps, rtol=rtol, atol=atol, paths=paths, seed=seed, boundary=boundary,
+        increments=increments,
+    )  # fmt: skip
+    wanted, workforce = quantities(model.plain, columns), Workforce(workers, executor)
+    problem, labels = problem_of(model.plain), tuple(symbol.name for symbol in wanted)
+    _warn_of_events(problem)
     about: dict[str, Any] = {
         "model": model,
-        "method": found.method,
         "t": plan.times,
         "dt": plan.dt,
         "seed": plan.seed,
         "boundary": plan.boundary,
-        "boundary_share": found.boundary_share,
-        "event_times": found.events,
     }
-    if paths is None:
-        return Run(columns=labels, values=samples[:, :, 0].T, **about)
-    sd = samples.std(axis=2, ddof=1) if plan.paths > 1 else np.zeros(samples.shape[:2])
-    extinct = samples <= 0 if plan.boundary == "none" else samples == 0
-    statistics = {
-        "mean": samples.mean(axis=2),
-        "sd": sd,
-        "stderr": sd / np.sqrt(plan.paths),
-        "extinct": extinct.mean(axis=2),
-    }
-    table = {
-        f"{label}_{name}": column[i]
-        for i, label in enumerate(labels)
-        for name, column in statistics.items()
-    }
-    values = np.column_stack(list(table.values()))
+    if paths is None and np.ndim(increments) < 3:
+        found = solve(problem, plan)
+        about |= {"event_times": found.events, "jumps": found.jumps, "method": found.method}
+        warn_of_boundary(plan, share := boundary_share(plan, found.boundary_steps))
+        _warn_of_negatives(problem, plan, found)
+        values = problem.observed(wanted, plan.times[:, None], found.states, found.parameters)
+        return Run(columns=labels, values=values[:, :, 0].T, boundary_share=share, **about)
+    problem.process(plan.method, plan.boundary)  # so that a refusal comes before any work
+    keep = max(1, ensembles.MAX_KEPT_VALUES // (len(wanted) * len(plan.times)))
+    tasks, count = (
+        ensembles.tasks(problem, plan, wanted, keep),
+        len(ensembles.chunks(problem, plan)),
+    )
+    with contextlib.closing(workforce.results(tasks, count)) as parts:
+        summary = ensembles.merged(parts)
+    warn_of_boundary(plan, share := boundary_share(plan, summary.boundary_steps))
+    table = summary.columns(labels)
     return Ensemble(
-        columns=tuple(table), values=values, quantities=labels, samples=samples, **about
+        method=plan.method,
+        columns=tuple(table),
+        values=np.column_stack(list(table.values())),
+        boundary_share=share,
+        jumps=summary.jumps,
+        quantities=labels,
+        count=summary.paths,
+        samples=summary.kept,
+        ends=summary.final,
+        **about,
     )
 
 
 def solve(problem: Problem, plan: Plan) -> Trajectories:
-    """The states at the plan's times. NumPy stays quiet, as the solvers report NaN themselves."""
-    solver = (
-        iterate
-        if plan.method == "map"
-        else euler_maruyama
-        if plan.method in STOCHASTIC
-        else integrate
-    )
-    with np.errstate(all="ignore"):
-        return solver(problem, plan)
+    """The states of one run, at the plan's times."""
+    if plan.method not in STOCHASTIC:
+        return run_one(problem, plan)
+    (found,) = Workforce(1).results([partial(run_paths, problem, plan, range(1))], 1)
+    return found
 
 
-def _quantities(model: Model, columns: Sequence[str | sp.Symbol] | None) -> list[sp.Symbol]:
+def quantities(model: Model, columns: Sequence[str | sp.Symbol] | None) -> list[sp.Symbol]:
     if columns is None:
         return list(model.states)
     known = {s.name: s for s in (*model.states, *model.definitions, *model.parameters)}
@@ -136,45 +132,40 @@ def _quantities(model: Model, columns: Sequence[str | sp.Symbol] | None) -> list
     return list(dict.fromkeys(wanted))
 
 
-def _observed(problem: Problem, plan: Plan, found: Trajectories, wanted: list[sp.Symbol]) -> Array:
-    if wanted == list(problem.model.states):
-        return found.states
-    with np.errstate(all="ignore"):
-        samples = problem.compile(wanted)(plan.times[:, None], found.states, found.parameters)
-    for i, row, _ in np.argwhere(~np.isfinite(samples))[:1]:
-        raise ComputationError(
-            f"{wanted[i]} is not a finite number at {problem.model.time} = {plan.times[row]:.6g}."
-            " Leave out that column."
+def boundary_share(plan: Plan, steps: int) -> float:
+    return steps / (plan.paths * step_count(plan.until, plan.dt)) if steps and plan.dt else 0.0
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, SymmodelsWarning, stacklevel=4)
+
+
+def warn_of_boundary(plan: Plan, share: float) -> None:
+    if share > _BOUNDARY_SHARE_THAT_MATTERS:
+        _warn(
+            f"the boundary rule {plan.boundary} acted in {share:.1%} of the steps, so the result "
+            "depends on it. If a state may be negative, declare it with 'real:'."
         )
-    return samples
 
 
-def _warn(problem: Problem, plan: Plan, found: Trajectories) -> None:
+def _warn_of_events(problem: Problem) -> None:
     if problem.model.events:
         with np.errstate(all="ignore"):
             already = Events(problem).true_at_start
         for event in itertools.compress(problem.model.events, already):
-            message = (
-                f"'when {formula(event.trigger)}' is true at the start, so it fires only once "
-                "it has been false. To act at once, change the starting values."
+            _warn(
+                f"'when {formula(event.trigger)}' is true at the start, so it fires only once it "
+                "has been false. To act at once, change the starting values."
             )
-            warnings.warn(message, SymmodelsWarning, stacklevel=3)
-    lowest = found.states.min(axis=(1, 2))
-    negative = (
-        problem.nonnegative & (lowest < -1e-6 * abs(found.states).max(axis=(1, 2))) & (lowest < 0)
-    )
-    message = ""
-    if found.boundary_share > _BOUNDARY_SHARE_THAT_MATTERS:
-        message = (
-            f"the boundary rule {plan.boundary} acted in {found.boundary_share:.1%} of the steps,"
-            " so the result depends on it. If a state may be negative, declare it with 'real:'."
+
+
+def _warn_of_negatives(problem: Problem, plan: Plan, found: Trajectories) -> None:
+    if plan.boundary is not None or found.states.min() >= 0:
+        return
+    lowest, largest = found.states.min(axis=(1, 2)), abs(found.states).max(axis=(1, 2))
+    for i in np.flatnonzero(problem.nonnegative & (lowest < -1e-6 * largest))[:1]:
+        name, advice = problem.model.states[i], "take a smaller step, or " if plan.dt else ""
+        _warn(
+            f"{name} goes negative. If that is not meant, {advice}check its equation; if it is, "
+            f"declare 'real: {name}'."
         )
-    elif negative.any() and plan.boundary is None:
-        name = problem.model.states[int(negative.argmax())]
-        advice = "take a smaller step, or " if plan.dt else ""
-        message = (
-            f"{name} goes negative. If that is not meant, {advice}check its equation; if it is,"
-            f" declare 'real: {name}'."
-        )
-    if message:
-        warnings.warn(message, SymmodelsWarning, stacklevel=3)

@@ -49,10 +49,10 @@ class Events:
                 "Write the event as an interval: 'when mod(t, 8) < 1: ...'.",
             )
 
-    def next_time(self, t: float, y: Array, p: Array) -> float:
-        """When the next `at` event of a single path is due."""
+    def due_times(self, t: float, y: Array, p: Array) -> Array:
+        """When the `at` events of a single path are due that have not fired yet."""
         due = self._triggers(t, y, p)[self._timed & (self._before[:, 0] == 0)]
-        return float(due[due > t].min(initial=np.inf))
+        return due[due > t]
 
     def _status(self, t: Any, y: Array, p: Array) -> Array:
         status = self._triggers(t, y, p)

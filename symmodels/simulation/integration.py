@@ -16,7 +16,13 @@ from symmodels.simulation.events import Events
 from symmodels.simulation.plan import Plan
 from symmodels.simulation.problem import Problem
 from symmodels.simulation.results import Trajectories
-from symmodels.simulation.steppers import AdaptiveStepper, FixedStepper, Rate, Stepper
+from symmodels.simulation.steppers import (
+    AdaptiveStepper,
+    FixedStepper,
+    Rate,
+    Stepper,
+    without_overshoot,
+)
 from symmodels.simulation.switches import Switches
 
 _LOOKS_PER_STEP = 32  # one step can hold several crossings
@@ -83,26 +89,22 @@ class _Integration:
                 continue
             end = min(until, jumps[-1][0] if jumps else until)
             if self.events:
-                end = min(end, self.events.next_time(self.t, self.y, self.p))
+                end = float(self.events.due_times(self.t, self.y, self.p).min(initial=end))
             if end - self.t > _SAME_TIME * until:
                 self._stretch(self._rate(self.t, end), end)
             else:
                 self.t = end
         self._record(len(self.plan.times), lambda times: self.y[:, None])
-        if not self.plan.dt:  # an overshoot of zero that is within the tolerance is zero
-            slack = 1e3 * np.reshape(self.stepper.atol, (-1, 1))
-            overshot = (
-                self.problem.nonnegative[:, None] & (self.states < 0) & (self.states > -slack)
-            )
-            self.states[overshot] = 0
+        if not self.plan.dt:
+            self.states = without_overshoot(self.problem, self.states, self.stepper.atol[:, None])
         states, parameters = self.states[..., None], self.parameters[..., None]
         return Trajectories(states, parameters, self.stepper.method, events=tuple(self.fired_at))
 
     def _rate(self, earliest: float, latest: float) -> Rate:
-        f, p = self.problem.f, self.p.copy()
+        f = self.problem.rate(self.p)
         if self.switches.exist:  # at the ends of a stretch, stay on its own side of the jump
-            return lambda t, y: f(min(max(t, earliest), latest), y, p)
-        return lambda t, y: f(t, y, p)
+            return lambda t, y: f(min(max(t, earliest), latest), y)
+        return f
 
     def _apply_events(self) -> bool:
         if not self.events:

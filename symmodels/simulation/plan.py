@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import secrets
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Integral
 from typing import Any
 
@@ -16,7 +17,7 @@ from symmodels.model.numeric import Array
 from symmodels.simulation.tableaus import TABLEAUS
 
 ADAPTIVE = ("dop853", "rk45", "rk23", "lsoda", "radau", "bdf")
-STOCHASTIC = ("euler-maruyama",)
+STOCHASTIC = ("euler-maruyama", "milstein", "gillespie")
 METHODS = ("auto", *TABLEAUS, *ADAPTIVE, *STOCHASTIC)
 BOUNDARIES = ("absorb", "halve", "none")
 
@@ -44,6 +45,7 @@ class Plan:
     paths: int = 1
     seed: int | None = None
     boundary: str | None = None
+    increments: Array | None = None  # by path, step and Wiener process
 
 
 def positive(name: str, value: Any) -> float:
@@ -92,6 +94,10 @@ def resolve_method(
             "this model has no noise, so a stochastic run does not apply. Write it as flows "
             "(S -> I : rate) or with dW terms, or leave out the stochastic options."
         )
+    if method == "gillespie" and model.kind == "sde":
+        raise InputError(
+            f"gillespie is for flows, and this model is written with dW. Use {STOCHASTIC[0]}."
+        )
     if method not in STOCHASTIC and model.kind == "sde":
         raise InputError(f"{method} would ignore this model's noise. Use {STOCHASTIC[0]}.")
     return "rk4" if method == "auto" and fixed_step else method
@@ -100,16 +106,28 @@ def resolve_method(
 def make_plan(
     model: Model, method: str, until: Any, points: Any, rounded: bool, **given: Any
 ) -> Plan:
-    """`given` holds dt, steps, rtol, atol, paths, seed and boundary, each None if left out."""
+    """`given` holds dt, steps, rtol, atol, paths, seed, boundary and increments, or None."""
     given = {name: value for name, value in given.items() if value is not None}
-    method = resolve_method(model, method, bool({"dt", "steps"} & given.keys()), "paths" in given)
+    increments = _increments(given) if "increments" in given else None
+    fixed_step, random = (
+        {*names} & given.keys() for names in (("dt", "steps"), ("paths", "increments"))
+    )
+    method = resolve_method(model, method, bool(fixed_step), bool(random))
     allowed = {"rtol", "atol"}
     if method == "map":
         allowed = {"steps"}
     elif method in TABLEAUS:
         allowed = {"dt", "steps"}
+    elif method == "gillespie":
+        allowed = {"paths", "seed"}
     elif method in STOCHASTIC:
-        allowed = {"dt", "steps", "paths", "seed", "boundary"}
+        allowed = {
+            "dt",
+            "steps",
+            "paths",
+            "boundary",
+            "seed" if increments is None else "increments",
+        }
     for name in sorted(given.keys() - allowed):
         subject = "a map" if method == "map" else f"the method {method}"
         other = "" if method == "map" else ", or choose a method that takes it"
@@ -130,7 +148,10 @@ def make_plan(
     until = positive("the end time", until)
     points = None if points is None else whole("points", points, 2)
     paths = whole("paths", given.get("paths", 1), 1)
-    _check_size((points or DEFAULT_POINTS) * paths * len(model.states))
+    # A table of statistics, a chunk of whole paths, and the end of every path.
+    check_size(
+        ((points or DEFAULT_POINTS) * (20 if "paths" in given else 1) + paths) * len(model.states)
+    )
     if method == "map":
         return Plan(
             method,
@@ -146,6 +167,15 @@ def make_plan(
         return Plan(
             method, until, _even_times(until, points or DEFAULT_POINTS), rtol=rtol, atol=atol
         )
+    seed = (
+        None
+        if increments is not None
+        else whole("the seed", given.get("seed", secrets.randbits(32)), 0)
+    )
+    if method == "gillespie":
+        return Plan(
+            method, until, _even_times(until, points or DEFAULT_POINTS), paths=paths, seed=seed
+        )
     default = DEFAULT_STEPS if method in TABLEAUS else DEFAULT_STOCHASTIC_STEPS
     steps = whole("steps", given.get("steps", default), 1)
     dt = positive("dt", given["dt"]) if "dt" in given else until / min(steps, 10**300)
@@ -157,9 +187,36 @@ def make_plan(
         times = _tidy(np.append(np.arange(step_count(until, dt)) * dt, until))
     if method in TABLEAUS:
         return Plan(method, until, times, dt)
-    seed = whole("the seed", given.get("seed", secrets.randbits(32)), 0)
     boundary = choice("boundary rule", given.get("boundary", BOUNDARIES[0]), BOUNDARIES)
-    return Plan(method, until, times, dt, paths=paths, seed=seed, boundary=boundary)
+    return Plan(
+        method, until, times, dt, paths=paths, seed=seed, boundary=boundary, increments=increments
+    )
+
+
+def _increments(given: dict[str, Any]) -> Array:
+    """The caller's Wiener increments, checked. They also say how many steps and paths there are."""
+    try:
+        increments = np.array(given["increments"], dtype=float)
+    except (TypeError, ValueError):
+        increments = np.array(math.nan)
+    if not (1 <= increments.ndim <= 3 and increments.size and np.isfinite(increments).all()):
+        raise InputError(
+            "the increments are not an array of numbers. Give them by step and process, or by path,"
+            " step and process."
+        )
+    if increments.ndim == 3 and given.setdefault("paths", len(increments)) != len(increments):
+        raise InputError(f"there are increments for {len(increments)} paths. Leave out paths.")
+    if increments.ndim < 3:
+        if given.get("paths", 1) != 1:
+            raise InputError(
+                "there are increments for one path. Give them by path, step and process."
+            )
+        increments = increments.reshape(1, len(increments), -1)
+    if given.get("boundary") == "halve":
+        raise InputError("halve takes more steps than there are increments. Choose another rule.")
+    if "dt" not in given:
+        given.setdefault("steps", increments.shape[1])
+    return increments
 
 
 def step_count(until: float, dt: float) -> int:
@@ -175,7 +232,7 @@ def _check_steps(steps: float) -> None:
         )
 
 
-def _check_size(values: int) -> None:
+def check_size(values: int) -> None:
     if values > MAX_OUTPUT_VALUES:
         raise InputError(
             f"the output would take {values * 8 // 10**6:,} MB, and the limit is "
@@ -183,8 +240,11 @@ def _check_size(values: int) -> None:
         )
 
 
+@lru_cache(maxsize=4)
 def _even_times(until: float, points: int) -> Array:
-    return _tidy(np.linspace(0, until, points))
+    times = _tidy(np.linspace(0, until, points))
+    times.flags.writeable = False
+    return times
 
 
 def _tidy(times: Array) -> Array:
@@ -197,7 +257,7 @@ def _tidy(times: Array) -> Array:
 def _map_times(steps: int, points: int | None, model: Model) -> Array:
     _check_steps(steps)
     if points is None:
-        _check_size((steps + 1) * len(model.states))
+        check_size((steps + 1) * len(model.states))
     elif points > steps + 1:
         raise InputError(f"{steps} steps have only {steps + 1} points. Ask for no more than that.")
     return np.rint(np.linspace(0, steps, points or steps + 1))

@@ -1,52 +1,132 @@
-"""A model as numbers and NumPy functions, ready to be run."""
+"""A model as numbers and functions, ready to be run."""
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from symmodels.errors import ComputationError, ModelError
+from symmodels.kernels.functions import bound
+from symmodels.kernels.specs import Process, Rates
+from symmodels.model.calculus import in_pieces, switches
 from symmodels.model.definition import Model
-from symmodels.model.functions import NOT_SMOOTH
+from symmodels.model.functions import NOT_SMOOTH, STEPS
 from symmodels.model.numeric import Array, Function, compile_for, parameter_vector
+from symmodels.simulation import processes
 
 _HUGE = 1e12  # times the largest initial value
 
 
+@lru_cache(maxsize=32)
+def problem_of(model: Model) -> Problem:
+    """The same `Problem` for the same model, so that what it has prepared is used again."""
+    return Problem(model)
+
+
+def _unpickled(model: Model, y0: Array, p: dict[sp.Symbol, float]) -> Problem:
+    problem = problem_of(model)
+    return problem.starting_at(y0, np.array([p[name] for name in problem.model.values]))
+
+
 class Problem:
+    """`y0` holds the initial values, and `p` those of `model.values`."""
+
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.f = compile_for(model, model.rhs)
+        self.rates: Rates = processes.rates(model, model.rhs)
         model.require_values([model.expand(e) for e in model.initial.values()], "a simulation")
         if missing := [state.name for state in model.states if state not in model.start]:
             zero = "[0]" if model.kind == "map" else "(0)"
             remedy = f"Add a line '{missing[0]}{zero} = 1', or pass --set {missing[0]}=1."
             if f"{missing[0]}0" in model.taken_names or f"{missing[0]}_0" in model.taken_names:
                 remedy += f" A parameter such as {missing[0]}0 is not taken as one by itself."
-            raise ModelError(
-                f"a simulation needs an initial value for {', '.join(missing)}",
-                remedy,
-                about=missing[0],
-            )
+            cause = f"a simulation needs an initial value for {', '.join(missing)}"
+            raise ModelError(cause, remedy, about=missing[0])
         self.y0 = np.array([float(model.start[state]) for state in model.states])
         self.p = parameter_vector(model)
-        self.nonnegative = np.array([model.signs[state] != "real" for state in model.states])
+        self.nonnegative = np.array(self.rates.symbols.nonnegative)
+        self.is_forced = any(f.has(model.time) for f in model.rhs)
+        self.has_switches = any(f.has(*NOT_SMOOTH) for f in model.rhs)
+        self._prepared: dict[Any, Any] = {}  # shared with the copies from `starting_at`
+
+    def __reduce__(self) -> Any:
+        return _unpickled, (self.model, self.y0, dict(zip(self.model.values, self.p, strict=True)))
+
+    def starting_at(self, y0: Array, p: Array) -> Problem:
+        result = object.__new__(Problem)
+        result.__dict__ = self.__dict__ | {"y0": y0.copy(), "p": p.copy()}
+        return result
+
+    def _once(self, key: Any, prepare: Callable[[], Any]) -> Any:
+        if key not in self._prepared:
+            self._prepared[key] = prepare()
+        return self._prepared[key]
+
+    def compile(self, exprs: Sequence[sp.Basic]) -> Function:
+        """A NumPy function of (t, y, p)."""
+        return self._once(("numpy", *exprs), lambda: compile_for(self.model, exprs))
+
+    def process(self, method: str, boundary: str | None) -> Process:
+        return self._once(
+            (method, boundary), lambda: processes.process(self.model, method, boundary)
+        )
+
+    @property
+    def f(self) -> Function:
+        return self.compile(self.model.rhs)
+
+    def rate(self, p: Array) -> Callable[[float, Array], Array]:
+        """The right-hand side as machine code, for one thread."""
+        return bound(self.rates, p)
+
+    def jacobian(self, t: float, y: Array, p: Array) -> Array:
+        entries = self._once(
+            "jacobian", lambda: processes.rates(self.model, tuple(self.model.jacobian))
+        )
+        return bound(entries, p)(t, y).reshape(len(y), len(y))
+
+    def observed(
+        self, wanted: Sequence[sp.Symbol], t: Any, states: Array, parameters: Array
+    ) -> Array:
+        """States, named expressions or parameters, with the further axes of `states`."""
+        if tuple(wanted) == self.model.states:
+            return states
+        with np.errstate(all="ignore"):
+            values = self.compile(wanted)(t, states, parameters)
+        for i, *place in np.argwhere(~np.isfinite(values) & np.isfinite(states).all(axis=0))[:1]:
+            when = f"{self.model.time} = {np.broadcast_to(t, values.shape[1:])[tuple(place)]:.6g}"
+            raise ComputationError(
+                f"{wanted[i]} is not a finite number at {when}. Leave out that column."
+            )
+        return values
 
     @cached_property
-    def jacobian(self) -> Function:
-        entries, size = compile_for(self.model, list(self.model.jacobian)), len(self.y0)
-        return lambda t, y, p: entries(t, y, p).reshape(size, size)
+    def switches_in_time(self) -> bool:
+        """Whether a rate or a trigger jumps at a time that does not depend on the states."""
+        model = self.model
+        exprs = [
+            *model.rhs,
+            *model.diffusion,
+            *(model.expand(event.trigger) for event in model.events),
+        ]
+        parts = {
+            p for e in exprs if e.has(model.time) for p in switches(e) | in_pieces(e).atoms(*STEPS)
+        }
+        return any(part.has(model.time) and not part.has(*model.states) for part in parts)
 
     @cached_property
     def is_smooth(self) -> bool:
         """False if there are events, switches or fractional powers of what varies."""
         model = self.model
         roots = (p.base for f in model.rhs for p in f.atoms(sp.Pow) if not p.exp.is_Integer)
-        has_switch = any(f.has(*NOT_SMOOTH) for f in model.rhs)
         return not (
-            model.events or has_switch or any(b.has(model.time, *model.states) for b in roots)
+            model.events
+            or self.has_switches
+            or any(b.has(model.time, *model.states) for b in roots)
         )
 
     def spectral_radius(self, t: float, y: Array, p: Array) -> float:
@@ -54,13 +134,16 @@ class Problem:
         matrix = self.jacobian(t, y, p)
         return float(abs(np.linalg.eigvals(matrix)).max()) if np.isfinite(matrix).all() else 0.0
 
+    def described(self, y: Array) -> str:
+        return ", ".join(
+            f"{x} = {value:.6g}" for x, value in list(zip(self.model.states, y, strict=True))[:12]
+        )
+
     def failure(self, t: float, y: Array, after: Array, advice: str = "") -> ComputationError:
         """The error for a run that cannot go on from `y` to `after`."""
         model = self.model
         when = f"{model.time} = {t:.6g}"
-        state = ", ".join(
-            f"{x} = {value:.6g}" for x, value in list(zip(model.states, y, strict=True))[:12]
-        )
+        state = self.described(y)
         if len(negative := np.flatnonzero(self.nonnegative & (y < 0))):
             advice += f". If {model.states[negative[0]]} may be negative, declare it with 'real:'"
         if abs(y).max() > _HUGE * (abs(self.y0).max() or 1) or (
@@ -82,6 +165,3 @@ class Problem:
             " the domain of a function, or switches without end. Check the equations at that"
             f" state{advice}."
         )
-
-    def compile(self, exprs: list[sp.Basic]) -> Function:
-        return compile_for(self.model, exprs)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from symmodels.display import Displayed, present
@@ -24,7 +26,8 @@ class Trajectories:
     states: Array
     parameters: Array
     method: str
-    boundary_share: float = 0.0
+    boundary_steps: int = 0  # in which the boundary rule acted
+    jumps: int = 0
     events: tuple[float, ...] = ()
 
 
@@ -32,27 +35,24 @@ class UnknownColumn(InputError, KeyError):
     __str__ = InputError.__str__
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Run(Displayed):
-    """A table: `values` has a row for each time in `t` and a column for each of `columns`.
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Table(Displayed):
+    """`values` has a column for each of `columns`.
 
-    `boundary_share` is the share of steps in which the boundary rule acted. `event_times` are
-    the times at which events fired in a run without noise.
+    `boundary_share` is the share of the steps in which the boundary rule acted.
     """
 
     model: Model
     method: str
-    t: Array
     columns: tuple[str, ...]
     values: Array
     dt: float | None = None
     seed: int | None = None
     boundary: str | None = None
     boundary_share: float = 0.0
-    event_times: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
-        self.t.flags.writeable = self.values.flags.writeable = False
+        self.values.flags.writeable = False
 
     def __getitem__(self, column: str | sp.Symbol) -> Array:
         """One column, by its name or its symbol."""
@@ -60,7 +60,7 @@ class Run(Displayed):
 
     def __repr__(self) -> str:
         return (
-            f"<{type(self).__name__} by {self.method}: {len(self.t)} rows of"
+            f"<{type(self).__name__} by {self.method}: {len(self.values)} rows of"
             f" {', '.join(self.columns)}>"
         )
 
@@ -72,36 +72,69 @@ class Run(Displayed):
         return text
 
     def to_pandas(self) -> Any:
-        """A data frame indexed by time."""
+        """A data frame; that of a run is indexed by time."""
         try:
             import pandas as pd
         except ImportError:
             raise InputError("to_pandas needs pandas. Install it: pip install pandas") from None
-        index = pd.Index(self.t, name=self.model.plain.time.name)
+        index = pd.Index(self.t, name=self.model.plain.time.name) if isinstance(self, Run) else None
         return pd.DataFrame(self.values.copy(), index=index, columns=list(self.columns))
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the columns against time, on these matplotlib axes or new ones; returns them."""
+        """Draw it on these matplotlib axes, or on new ones, and return them."""
         return present("plot", self, ax)
 
     def _position(self, column: str | sp.Symbol, known: tuple[str, ...]) -> int:
         wanted = str(getattr(column, "name", column))
         name = names.match(wanted, known) or names.match(names.as_identifier(wanted), known)
         if name is None:
+            hint = suggestion(wanted, known)
             raise UnknownColumn(
-                f"there is no column {wanted}. {suggestion(wanted, known)}There are:"
-                f" {', '.join(known)}."
+                f"there is no column {wanted}. {hint}There are: {', '.join(known)}."
             )
         return known.index(name)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Run(Table):
+    """A row for each time in `t`.
+
+    `event_times` says when events fired in a run without noise, and `jumps` how many jumps
+    Gillespie's method made.
+    """
+
+    t: Array
+    event_times: tuple[float, ...] = ()
+    jumps: int = 0
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Ensemble(Run):
-    """Many paths. For each quantity X the columns are X_mean, X_sd, X_stderr and X_extinct."""
+    """Many paths. For each quantity X the columns are X_mean, X_sd, X_stderr and X_extinct.
+
+    These and the end values are of all `count` paths. Whole paths are kept for the first ones, as
+    many as fit in 80 MB.
+    """
 
     quantities: tuple[str, ...]
+    count: int
     samples: Array  # by quantity, time and path
+    ends: Array  # by quantity and path
 
     def paths(self, quantity: str | sp.Symbol) -> Array:
-        """Every path of one quantity: a row for each time, a column for each path."""
+        """The kept paths of one quantity: a row for each time, a column for each path."""
         return self.samples[self._position(quantity, self.quantities)]
+
+    def final(self, quantity: str | sp.Symbol) -> Array:
+        """Its value at the end of each path."""
+        return self.ends[self._position(quantity, self.quantities)]
+
+    def quantiles(
+        self, quantity: str | sp.Symbol, levels: Sequence[float] = (0.05, 0.5, 0.95)
+    ) -> Array:
+        """A row for each level and a column for each time, from the kept paths."""
+        return np.quantile(self.paths(quantity), levels, axis=1)
+
+    def histogram(self, quantity: str | sp.Symbol, bins: int = 20) -> tuple[Any, Array]:
+        """The counts and the edges of the bins at the end time, as `numpy.histogram` gives them."""
+        return np.histogram(self.final(quantity), bins)

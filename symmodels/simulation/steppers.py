@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from symmodels.kernels.dop853 import RESOLVED
 from symmodels.model.numeric import Array
 from symmodels.simulation.plan import Plan
 from symmodels.simulation.problem import Problem
@@ -18,12 +19,35 @@ Rate = Callable[[float, Array], Array]
 
 _SCIPY_NAMES = {"auto": "DOP853", "radau": "Radau"}
 _STEPS_OF_A_FORCED_RUN = 200
-_RESOLVED = 1e5  # times atol
 _FINEST = 1e-90
 _STIFFNESS_CHECK_EVERY = 100
 _STABILITY_LIMIT = 4.0  # DOP853 is stable up to about h·|λ| = 6
 _PROGRESS_CHECK_EVERY = 5_000
-_MAX_PROJECTED_STEPS = 5e6
+MAX_ADAPTIVE_STEPS = 5e6
+
+
+def default_atol(plan: Plan, y0: Array) -> Array:
+    """For each state (the first axis) a hundredth of rtol, less if the state starts small."""
+    if plan.atol:
+        return np.full(y0.shape, plan.atol)
+    sizes = abs(y0)
+    smallest = np.where(sizes > 0, sizes, 1).min(axis=0)
+    return plan.rtol / 100 * np.minimum(np.maximum(np.where(sizes > 0, sizes, smallest), 1e-30), 1)
+
+
+def longest_step(problem: Problem, plan: Plan) -> float:
+    """The error control cannot know of a bump in time that no step has touched."""
+    return min(
+        plan.max_step, plan.until / _STEPS_OF_A_FORCED_RUN if problem.is_forced else math.inf
+    )
+
+
+def without_overshoot(problem: Problem, states: Array, atol: Array) -> Array:
+    """A population that is below zero by no more than the tolerance allows is zero."""
+    if not states.min() < 0 and not np.isnan(states).any():
+        return states
+    bounded = problem.nonnegative.reshape(-1, *[1] * (states.ndim - 1))
+    return np.where(bounded & (states < 0) & (states > -1e3 * atol), 0, states)
 
 
 class Stepper(Protocol):
@@ -98,19 +122,10 @@ class AdaptiveStepper:
     def __init__(self, problem: Problem, plan: Plan, atol: Array | None = None) -> None:
         self.problem, self.plan = problem, plan
         self._name = _SCIPY_NAMES.get(plan.method, plan.method.upper())
-        sizes = abs(problem.y0)
-        smallest = sizes[sizes > 0].min(initial=1.0)
-        self.atol = plan.atol or plan.rtol / 100 * np.where(sizes > 0, sizes, smallest).clip(
-            1e-30, 1
-        )
-        self.atol = self.atol if atol is None else atol
-        # The error control cannot know of a bump in time that no step has touched.
-        is_forced = any(f.has(problem.model.time) for f in problem.model.rhs)
-        self._longest = min(
-            plan.max_step, plan.until / _STEPS_OF_A_FORCED_RUN if is_forced else np.inf
-        )
-        self._resolved = np.zeros(len(sizes), dtype=bool)
-        self.vanished = np.zeros(len(sizes), dtype=bool)  # populations that fell below `atol`
+        self.atol = default_atol(plan, problem.y0) if atol is None else atol
+        self._longest = longest_step(problem, plan)
+        self._resolved = np.zeros(len(self.atol), dtype=bool)
+        self.vanished = np.zeros(len(self.atol), dtype=bool)  # populations that fell below `atol`
         self.regrew = False
         self._count, self._checked_at, self._stiff_signs = 0, 0.0, 0
 
@@ -150,10 +165,10 @@ class AdaptiveStepper:
         if solver.status == "failed" or not np.isfinite(solver.y).all():
             raise self.problem.failure(self.t, self.y, self._rate(self.t, self.y))
         self.t, self.y = solver.t, solver.y
-        resolved = abs(self.y) > _RESOLVED * self.atol
+        resolved = abs(self.y) > RESOLVED * self.atol
         self.vanished |= self._resolved & ~resolved & self.problem.nonnegative
         self._resolved |= resolved
-        self.regrew |= bool((self.vanished & (abs(self.y) > 100 * _RESOLVED * self.atol)).any())
+        self.regrew |= bool((self.vanished & (abs(self.y) > 100 * RESOLVED * self.atol)).any())
 
     def finer_atol(self) -> Array:
         """Tolerances under which the populations that vanished keep their digits."""
@@ -170,11 +185,11 @@ class AdaptiveStepper:
     def _check_progress(self) -> None:
         gained, self._checked_at = self.t - self._checked_at, self.t
         # Doubling the time counts as progress: steps grow as a fast transient dies away.
-        if gained * _MAX_PROJECTED_STEPS / _PROGRESS_CHECK_EVERY < self.plan.until - self.t and (
+        if gained * MAX_ADAPTIVE_STEPS / _PROGRESS_CHECK_EVERY < self.plan.until - self.t and (
             gained < self.t / 10
         ):
             advice = (
-                f". At this pace it would need over {_MAX_PROJECTED_STEPS:.0e} steps: try a shorter"
+                f". At this pace it would need over {MAX_ADAPTIVE_STEPS:.0e} steps: try a shorter"
                 " run, lsoda, or a fixed step"
             )
             raise self.problem.failure(self.t, self.y, self.y, advice)

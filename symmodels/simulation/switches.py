@@ -26,7 +26,11 @@ class Switches:
                 (e for e in exprs if e.has(t) and not e.has(*model.states)), key=sp.default_sort_key
             )
 
-        exprs = [*model.rhs, *(model.expand(e.trigger) for e in model.events if e.kind == "when")]
+        exprs = [
+            *model.rhs,
+            *model.diffusion,
+            *(model.expand(e.trigger) for e in model.events if e.kind == "when"),
+        ]
         gaps = timed({gap for f in exprs for gap in switches(f)})
         steps = timed({step for f in exprs for step in in_pieces(f).atoms(*STEPS)})
         lines = [gap for gap in gaps if not gap.has(*STEPS) and not gap.diff(t).has(t)]

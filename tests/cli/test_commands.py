@@ -11,7 +11,7 @@ import symmodels as sm
 from symmodels import files
 from tests.support import CATALOG
 
-COMMANDS = ["list", "show", "analyze", "simulate", "verify", "report"]
+COMMANDS = ["list", "show", "analyze", "simulate", "sweep", "verify", "report"]
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -6,6 +6,7 @@ import pytest
 import symmodels as sm
 from symmodels import catalog
 from symmodels.simulation.tableaus import TABLEAUS
+from symmodels.verification import suite
 from tests.support import CATALOG, SHARED, model
 
 
@@ -49,15 +50,13 @@ def test_a_wrong_weight_in_rk4_fails(monkeypatch, name, weights):
 
 
 def test_a_leak_fails_the_drift_check(monkeypatch):
-    from symmodels.simulation.steppers import FixedStepper
+    solve = suite.solve
 
-    step = FixedStepper.step
+    def leaky(problem, plan):
+        found = solve(problem, plan)
+        return dataclasses.replace(found, states=found.states * (1 - 1e-9 * plan.times[:, None]))
 
-    def leaky(self):
-        step(self)
-        self.y = self.y * (1 - 1e-9)
-
-    monkeypatch.setattr(FixedStepper, "step", leaky)
+    monkeypatch.setattr(suite, "solve", leaky)
     statuses = {check.name: check.status for check in sm.verify(model("sir"), method="heun").checks}
     assert statuses["drift of S + I + R"] == "failed"
 
@@ -117,8 +116,8 @@ def test_claims(name, claim, status):
 
 def test_a_run_that_chaos_makes_unreliable_is_pointed_out():
     lorenz = (
-        "real: x, y, z\nx' = 10(y - x); y' = x*(28 - z) - y; z' = x*y - 8z/3; x(0) = 1; "
-        "y(0) = 1; z(0) = 1"
+        "real: x, y, z\nx' = 10(y - x); y' = x*(28 - z) - y; z' = x*y - 8z/3; x(0) = 1; y(0) = 1;"
+        " z(0) = 1"
     )
     check = sm.verify(model(lorenz), method="dop853", until=50).checks[0]
     assert (check.name, check.status) == ("dop853 against a finer run", "inconclusive")

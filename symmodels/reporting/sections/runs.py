@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import get_args
 
 import numpy as np
 import sympy as sp
 
+from symmodels.model.numeric import Array
 from symmodels.reporting import document as d
 from symmodels.reporting.document import math, paragraph
 from symmodels.reporting.numbers import real_text
-from symmodels.simulation.results import Ensemble, Run
+from symmodels.simulation.results import Ensemble, Run, Table
+from symmodels.studies.sweeps import Sweep
 from symmodels.verification.results import Status, Verification
 
 _METHODS = {
@@ -20,9 +22,13 @@ _METHODS = {
     "euler": "Euler's method",
     "heun": "Heun's method",
     "euler-maruyama": "the Euler-Maruyama method",
+    "milstein": "Milstein's method",
+    "gillespie": "Gillespie's exact method",
     "radau": "Radau",
+    "auto": "an adaptive method",
 }
 _ROWS = 11
+_SWEEP_ROWS = 41
 _COLUMNS = 6
 _MAX_TABLES = 4
 
@@ -30,42 +36,67 @@ _MAX_TABLES = 4
 def describe(run: Run) -> Iterator[d.Block]:
     """How the run was made, and some of its rows."""
     time = run.model.plain.time
-    how = _METHODS.get(run.method, run.method.upper())
-    step = f" with a step of {real_text(run.dt)}" if run.dt else ""
-    what = f"{run.samples.shape[2]:,} paths were" if isinstance(run, Ensemble) else "The model was"
-    noise = (
-        f" The seed was {run.seed} and the boundary rule {run.boundary}."
-        if run.seed is not None
-        else ""
-    )
-    rows = np.unique(np.linspace(0, len(run.t) - 1, _ROWS).round().astype(int))
-    some = (
-        f" The table shows {len(rows)} of the {len(run.t):,} rows."
-        if len(rows) < len(run.t)
-        else ""
-    )
-    yield paragraph(
-        f"{what} run to ", math(time, float(run.t[-1])), f" by {how}{step}.{noise}{some}"
-    )
+    what = f"{run.count:,} paths were" if isinstance(run, Ensemble) else "The model was"
+    rows = _some_rows(run, _ROWS)
+    yield paragraph(f"{what} run to ", math(time, float(run.t[-1])), _how(run, rows))
     names = run.columns
     if isinstance(run, Ensemble):
         names = tuple(name for name in names if name.endswith(("_mean", "_sd")))
-    for first in range(0, min(len(names), _COLUMNS * _MAX_TABLES), _COLUMNS):
-        group = names[first : first + _COLUMNS]
-        cells = [
-            [[math(float(run.t[i]))], *([math(float(run[name][i]))] for name in group)]
-            for i in rows
-        ]
-        yield d.Table(
-            [[math(time)], *(_title(run, name) for name in group)], cells, "r" * (len(group) + 1)
+    yield from _tables(run, {time.name: run.t}, names, rows, isinstance(run, Ensemble))
+
+
+def describe_sweep(sweep: Sweep) -> Iterator[d.Block]:
+    what = "the model was" if sweep.paths is None else f"{sweep.paths:,} paths were"
+    rows, end = _some_rows(sweep, _SWEEP_ROWS), math(sweep.model.plain.time, sweep.until)
+    yield paragraph(f"At each point {what} run to ", end, _how(sweep, rows))
+    names = sweep.columns[len(sweep.varied) :]
+    if sweep.paths is not None:
+        names = tuple(name for name in names if name.endswith(("_mean", "_stderr")))
+    yield from _tables(
+        sweep, {name: sweep[name] for name in sweep.varied}, names, rows, sweep.paths is not None
+    )
+
+
+def _some_rows(table: Table, most: int) -> list[int]:
+    return np.unique(np.linspace(0, len(table.values) - 1, most).round().astype(int)).tolist()
+
+
+def _how(table: Table, rows: list[int]) -> str:
+    text = f" by {_METHODS.get(table.method, table.method.upper())}"
+    text += f" with a step of {real_text(table.dt)}." if table.dt else "."
+    if table.seed is not None:
+        text += f" The seed was {table.seed}" + (
+            f" and the boundary rule {table.boundary}." if table.boundary else "."
+        )
+    if len(rows) < len(table.values):
+        text += f" The table shows {len(rows)} of the {len(table.values):,} rows."
+    return text
+
+
+def _tables(
+    table: Table,
+    keys: dict[str, Array],
+    names: Sequence[str],
+    rows: list[int],
+    are_statistics: bool,
+) -> Iterator[d.Table]:
+    def title(column: str) -> d.Line:
+        quantity, _, statistic = column.rpartition("_")
+        return (
+            [f"{statistic} of ", math(sp.Symbol(quantity))]
+            if are_statistics
+            else [math(sp.Symbol(column))]
         )
 
-
-def _title(run: Run, column: str) -> d.Line:
-    if isinstance(run, Ensemble):
-        quantity, _, statistic = column.rpartition("_")
-        return [f"{statistic} of ", math(sp.Symbol(quantity))]
-    return [math(sp.Symbol(column))]
+    for first in range(0, min(len(names), _COLUMNS * _MAX_TABLES), _COLUMNS):
+        group = names[first : first + _COLUMNS]
+        columns = [*keys.values(), *(table[name] for name in group)]
+        header = [*([math(sp.Symbol(key))] for key in keys), *map(title, group)]
+        yield d.Table(
+            header,
+            [[[math(float(column[i]))] for column in columns] for i in rows],
+            "r" * len(columns),
+        )
 
 
 def checks(verification: Verification) -> Iterator[d.Block]:

@@ -1,0 +1,221 @@
+"""The compiled solvers beside their peers, at equal error and with equal threads.
+
+Needs the `bench` extra. Usage: python benchmarks/simulation.py [PART ...]
+"""
+
+from __future__ import annotations
+
+import os
+import signal
+import subprocess
+import sys
+import time
+import timeit
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import peers
+import sympy as sp
+
+import symmodels as sm
+from symmodels import catalog
+from symmodels.kernels.machine import host_lanes
+from symmodels.simulation.batches import kernel_for
+from symmodels.simulation.plan import make_plan
+from symmodels.simulation.problem import Problem
+
+SYMMODELS = [sys.executable, "-m", "symmodels"]
+TILAPIA = sm.load("tilapia")
+ERROR = 1e-8
+TOLERANCES = 10.0 ** -np.arange(6, 13.6, 0.25)
+
+
+def seconds(run: Callable[[], Any], repeats: int = 3) -> float:
+    """The best of a few, after a first run that may compile."""
+    run()
+    return min(timeit.repeat(run, number=1, repeat=repeats))
+
+
+def row(work: str, ours: float, peer: str, theirs: float, unit: str) -> None:
+    scale = {"s": 1, "ms": 1e3, "µs": 1e6, "ns": 1e9}[unit]
+    print(
+        f"| {work} | {ours * scale:.3g} {unit} | {peer} | {theirs * scale:.3g} {unit} |"
+        f" {theirs / ours:.1f} |",
+        flush=True,
+    )
+
+
+def whole_sweep() -> None:
+    options = (
+        "tilapia --set r=24 --vary a=1:30:30 --until 10 --dt 1e-4 --paths 400 --boundary halve"
+        " --seed 1"
+    )
+    commands = [*SYMMODELS, "sweep", *options.split()], [sys.executable, "-c", peers.NUMBA_SWEEP]
+    ours, theirs = (
+        timeit.timeit(partial(subprocess.run, c, check=True, capture_output=True), number=1)
+        for c in commands
+    )
+    row(
+        f"the sweep with `halve`, whole process, {os.cpu_count()} threads",
+        ours,
+        "Numba loop",
+        theirs,
+        "s",
+    )
+
+
+def step() -> None:
+    paths, steps, dt = 2048, 2000, 1e-4
+    run = partial(
+        sm.simulate,
+        TILAPIA.with_values(r=24),
+        steps * dt,
+        dt=dt,
+        paths=paths,
+        points=2,
+        seed=1,
+        workers=1,
+    )
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})  # before JAX starts its threads
+    ours = seconds(run) / (paths * steps)
+    for name, peer in (("vectorised NumPy", peers.numpy_steps), ("diffrax", peers.diffrax_steps)):
+        row(
+            "one Euler-Maruyama step, 1 thread",
+            ours,
+            name,
+            seconds(peer(paths, steps, dt)) / (paths * steps),
+            "ns",
+        )
+    os.sched_setaffinity(0, cores)
+
+
+def accurate(runner: Callable[[float], Callable[[], Any]], exact: Any) -> Callable[[], Any]:
+    """At the loosest tolerance that gives a relative error of at most ERROR."""
+    return next(run for run in map(runner, TOLERANCES) if abs(run() / exact - 1).max() <= ERROR)
+
+
+def odes() -> None:
+    rs = np.linspace(6.6, 7.2, 10_000)
+    exact = peers.heyoka_runs(rs, 50, 1e-15)()
+    ours = accurate(
+        lambda tol: lambda: sm.sweep(TILAPIA, {"r": rs}, 50, rtol=tol, workers=1).values[:, 1:],
+        exact,
+    )
+    theirs = accurate(partial(peers.heyoka_runs, rs, 50), exact)
+    row(
+        "10,000 ODE runs, each, 1 thread",
+        seconds(ours) / len(rs),
+        "heyoka, batch mode",
+        seconds(theirs) / len(rs),
+        "µs",
+    )
+    exact = peers.heyoka_runs(np.full(16, 7.0), 50, 1e-15)()[0]
+    alone = seconds(
+        accurate(
+            lambda tol: lambda: sm.simulate(TILAPIA, 50, rtol=tol, points=2).values[-1], exact
+        ),
+        50,
+    )
+    for name, peer in (("scipy DOP853", peers.scipy_run), ("libroadrunner", peers.roadrunner_run)):
+        row(
+            "one such run, warm",
+            alone,
+            name,
+            seconds(accurate(partial(peer, 7.0, 50), exact), 20),
+            "ms",
+        )
+
+
+def gillespie() -> None:
+    people = 100_000
+    sir, peer = (
+        sm.load("sir").with_values(r=3 / people, a=1, S=people - 100, I=100),
+        peers.rebop_sir(people, 16),
+    )
+    theirs = seconds(peer) / peer()
+    for work, paths in (("one path", None), ("64 paths", 64)):
+        run = partial(
+            sm.simulate, sir, 50, method="gillespie", points=2, seed=1, paths=paths, workers=1
+        )
+        row(
+            f"Gillespie SIR, a jump, {work}, 1 thread",
+            seconds(run, 10) / run().jumps,
+            "rebop",
+            theirs,
+            "ns",
+        )
+
+
+def compiling() -> None:
+    def cold(model: sm.Model) -> float:
+        plan = make_plan(model, "auto", 1, 2, False)
+        return timeit.timeit(lambda: kernel_for(Problem(model), plan, host_lanes()), number=1)
+
+    cold(sm.parse("x' = -x; x(0) = 1"))  # imports
+    times = {name: cold(sm.load(name)) for name in catalog.files()}
+    print(
+        f"\nCompiling a catalog model: at most {max(times.values()) * 1e3:.0f} ms"
+        f" ({max(times, key=times.get)})"
+    )
+    x, k = sp.symbols("x:200"), sp.Symbol("k")
+    flows = [(x[i - 1], x[i], k * x[i - 1] * x[i] / (1 + x[i])) for i in range(200)]
+    ring = sm.flows(flows, parameters={k: 1}, initial=dict.fromkeys(x, 50))
+    noisy = timeit.timeit(lambda: sm.simulate(ring, 1, steps=1, paths=4, seed=1), number=1)
+    print(f"A 200-state model: {cold(ring):.1f} s for DOP853, {noisy:.1f} s for Euler-Maruyama")
+
+
+def size() -> None:
+    def run(paths: int, steps: int) -> float:
+        return seconds(
+            partial(sm.simulate, TILAPIA, 1, steps=steps, paths=paths, points=2, seed=1), 1
+        )
+
+    base = run(4000, 10_000)
+    print(
+        f"Ten times the paths: {run(40_000, 10_000) / base:.1f} times as long; ten times the steps:"
+        f" {run(4000, 100_000) / base:.1f}"
+    )
+    command = [
+        *SYMMODELS,
+        "simulate",
+        "tilapia",
+        "--until",
+        "10",
+        "--dt",
+        "1e-4",
+        "--paths",
+        "100000",
+        "--seed",
+        "1",
+    ]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        time.sleep(4)
+        process.send_signal(signal.SIGINT)
+        print(f"Ctrl-C stops a run in {timeit.timeit(process.wait, number=1):.2f} s")
+    began, child = time.perf_counter(), subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(child.pid, 0)
+    assert status == 0
+    peak = usage.ru_maxrss / 1024
+    print(
+        f"100,000 paths of 100,000 steps: {time.perf_counter() - began:.0f} s, at most"
+        f" {peak:.0f} MB"
+    )
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", sm.SymmodelsWarning)
+    parts = {part.__name__: part for part in (size, whole_sweep, odes, gillespie, step, compiling)}
+    print(
+        f"{host_lanes()} lanes\n\n| work | symmodels | peer | its time | ratio |\n| --- | --- | ---"
+        " | --- | --- |"
+    )
+    for name in sys.argv[1:] or parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,88 @@
+"""exp, log, powers and Lambert's W in vector arithmetic; the rest lane by lane from libm."""
+
+from __future__ import annotations
+
+import math
+
+from symmodels.kernels.values import (
+    INTEGER,
+    REAL,
+    Value,
+    fma,
+    larger,
+    polynomial,
+    smaller,
+    sqrt,
+    where,
+)
+
+# log 2 in two parts; the first has few enough bits that its multiples are exact.
+_LOG2_HIGH = math.ldexp(round(math.ldexp(math.log(2), 32)), -32)
+_LOG2_LOW = -4.2009150726810846e-11
+# Adding this leaves the nearest integer in the low bits, with no conversion instruction.
+_SHIFTER = 1.5 * 2**52
+_LAMBERT_STEPS = 6
+
+
+def exp(x: Value) -> Value:
+    """2^k·exp(r), with |r| ≤ log(2)/2, where Taylor's series to r^13 is exact to rounding."""
+    x = smaller(larger(x, -746), 710)
+    k = fma(x, 1 / math.log(2), _SHIFTER) - _SHIFTER
+    r = fma(k, -_LOG2_LOW, fma(k, -_LOG2_HIGH, x))
+    half = fma(k, 0.5, _SHIFTER) - _SHIFTER  # 2^k alone can overflow where the result does not
+    series = polynomial(r, [1 / math.factorial(n) for n in range(14)])
+    return series * _two_to(half) * _two_to(k - half)
+
+
+def _two_to(k: Value) -> Value:
+    return ((k + (_SHIFTER + 1023)).bits_as(INTEGER) << 52).bits_as(REAL)
+
+
+def log(x: Value) -> Value:
+    """k·log 2 + 2·artanh((m - 1)/(m + 1)), where x = 2^k·m and m lies between 1/√2 and √2."""
+    is_tiny = x < 2.0**-1000
+    bits = where(is_tiny, x * 2.0**100, x).bits_as(INTEGER)
+    exponent = (bits + (0x3FF0000000000000 - 0x3FE6A09E667F3BCD)) >> 52
+    m = (bits - ((exponent - 1023) << 52)).bits_as(REAL)
+    k = (exponent | 0x4330000000000000).bits_as(REAL) - where(
+        is_tiny, 2.0**52 + 1123, 2.0**52 + 1023
+    )
+    s = (m - 1) / (m + 1)
+    series = s * polynomial(s * s, [2 / n for n in range(1, 23, 2)])
+    result = fma(k, _LOG2_HIGH, fma(k, _LOG2_LOW, series))
+    special = where(x.compare("==", 0), -math.inf, where(x > 0, x, math.nan))
+    return where((x > 0) & (x < math.inf), result, special)
+
+
+def power(x: Value, y: Value) -> Value:
+    """exp(y·log|x|). A negative x needs a whole y, which then gives the sign."""
+    size = exp(y * log(abs(x)))
+    is_whole = y.intrinsic("floor").compare("==", y)
+    is_odd = (y * 0.5).intrinsic("floor").compare("!=", y * 0.5)
+    signed = where(x < 0, where(is_whole, where(is_odd, -size, size), math.nan), size)
+    return where(y.compare("==", 0), 1, signed)
+
+
+def lambertw(z: Value, branch: int) -> Value:
+    """Halley's iteration for w·exp(w) = z, from the series at -1/e or from logarithms."""
+    p = sqrt(larger(fma(z, 2 * math.e, 2), 0)) * (-1 if branch else 1)
+    near_edge = polynomial(p, [-1, 1, -1 / 3, 11 / 72, -43 / 540])
+    first = log(-z if branch else z + 1)
+    w = where(
+        z < -0.25,
+        near_edge,
+        first - log(-first) if branch else first * (1 - log(first + 1) / (first + 2)),
+    )
+    for _ in range(_LAMBERT_STEPS):
+        error = w - z * exp(-w)
+        step = error / (w + 1 - (w + 2) * error / (2 * w + 2))
+        w = where(abs(p) < 1e-3, w, w - step)
+    at_zero = where(z.compare("==", 0), -math.inf if branch else 0, w)
+    return where(z >= -math.exp(-1), at_zero, math.nan)
+
+
+def from_libm(name: str, x: Value) -> Value:
+    result = x
+    for lane in range(x.lanes):
+        result = result.replacing(lane, x.call(name, REAL, [x.at(lane)]))
+    return result

@@ -1,0 +1,89 @@
+"""Kernels for maps and for explicit Runge-Kutta methods with a fixed step."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import lru_cache
+
+from symmodels.kernels.deterministic import DeterministicKernel, Frame
+from symmodels.kernels.specs import Outcome, Rates
+from symmodels.kernels.values import Value, fma, is_finite, larger, smaller, where
+
+Weights = tuple[Fraction, ...]
+
+
+@lru_cache(maxsize=64)
+def runge_kutta(
+    rates: Rates, lanes: int, a: tuple[Weights, ...], b: Weights
+) -> DeterministicKernel:
+    """Between steps the output is Hermite's cubic, or for Euler's method the straight line."""
+    frame = Frame(rates, lanes, rows=len(b) + 4)
+    code, until = frame.code, frame.code.argument("until")
+    y, new, stage, slope, *k = (frame.row(i) for i in range(len(b) + 4))
+    with frame.each_block(y) as block:
+        count, time = code.variable(code.real(0)), code.variable(code.real(0))
+        frame.evaluate(time(), y, k[0])
+        with code.loop() as leave_if:
+            t, target = time(), (count() + 1) * code.argument("step")
+            target = where(target > until * (1 - 1e-12), until, target)
+            h = target - t
+            for i in range(1, len(b)):
+                frame.advance(stage, y, h, [float(w) for w in a[i]], k)
+                frame.evaluate(fma(h, float(sum(a[i])), t), stage, k[i])
+            frame.advance(new, y, h, [float(w) for w in b], k)
+            frame.evaluate(target, new, slope)
+            total = code.variable(code.real(0))
+            frame.each_state(lambda i: total.set(total() + new[i]))
+            block.give_up(~is_finite(total()), Outcome.NOT_FINITE)
+
+            def solution(at: Value) -> Callable[[Value], Value]:
+                s = (at - t) / h
+
+                def state(i: Value) -> Value:
+                    line, change = y[i] * (1 - s) + new[i] * s, new[i] - y[i]
+                    if len(b) == 1:
+                        return line
+                    bend = (h * k[0][i] - change) * (1 - s) + (change - h * slope[i]) * s
+                    return where(s > 1 - 1e-9, line, line + s * (1 - s) * bend)
+
+                return state
+
+            block.record(target, block.running(), solution)
+            frame.copy(y, new)
+            frame.copy(k[0], slope)
+            count.set(count() + 1)
+            time.set(target)
+            block.count_step()
+            leave_if(~(block.running() & (target < until)).any())
+    return frame.finish()
+
+
+@lru_cache(maxsize=64)
+def iteration(rates: Rates, lanes: int, rounded: bool) -> DeterministicKernel:
+    frame = Frame(rates, lanes, rows=2)
+    code, y, new = frame.code, frame.row(0), frame.row(1)
+    with frame.each_block(y) as block:
+        count = code.variable(code.real(0))
+        with code.loop() as leave_if:
+            frame.evaluate(count(), y, new)
+            total = code.variable(code.real(0))
+
+            def take(i: Value | int) -> None:
+                total.set(total() + new[i])
+                y[i] = _half_to_even(new[i]) if rounded else new[i]
+
+            frame.each_state(take)
+            block.give_up(~is_finite(total()), Outcome.NOT_FINITE)
+            count.set(count() + 1)
+            block.record(count(), block.running(), lambda at: lambda i: y[i])
+            block.count_step()
+            leave_if(~(block.running() & (count() < code.argument("until"))).any())
+    return frame.finish()
+
+
+def _half_to_even(x: Value) -> Value:
+    """A tie on paper is a tie, though in binary it may fall just short."""
+    halves = (2 * x).intrinsic("rint") * 0.5
+    is_tie = abs(x - halves) <= smaller(1e-13 * larger(abs(x), 1), 1e-4)
+    return where(is_tie, halves, x).intrinsic("rint") + 0

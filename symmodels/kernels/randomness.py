@@ -1,0 +1,90 @@
+"""A stream of random numbers in each lane: Blackman and Vigna's xoshiro256++.
+
+The stream of path i is seeded with outputs 4i + 1 to 4i + 4 of SplitMix64, started from a key.
+"""
+
+from __future__ import annotations
+
+import math
+
+from symmodels.kernels.code import Code
+from symmodels.kernels.values import (
+    HALF_INTEGER,
+    REAL,
+    SINGLE,
+    Value,
+    fma,
+    polynomial,
+    sqrt,
+    where,
+)
+
+_GOLDEN = 0x9E3779B97F4A7C15
+
+
+def _split_mix(z: Value) -> Value:
+    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9
+    z = (z ^ (z >> 27)) * 0x94D049BB133111EB
+    return z ^ (z >> 31)
+
+
+def _rotated(x: Value, places: int) -> Value:
+    return x.intrinsic("fshl", x, places)
+
+
+class Streams:
+    def __init__(self, code: Code, key: Value, paths: Value) -> None:
+        self._state = [
+            code.variable(_split_mix((paths * 4 + k) * _GOLDEN + key)) for k in (1, 2, 3, 4)
+        ]
+
+    def bits(self) -> Value:
+        a, b, c, d = (word() for word in self._state)
+        result = _rotated(a + d, 23) + a
+        c, d = c ^ a, d ^ b
+        for word, new in zip(
+            self._state, (a ^ d, b ^ c, c ^ (b << 17), _rotated(d, 45)), strict=True
+        ):
+            word.set(new)
+        return result
+
+    def uniform(self) -> Value:
+        """In [0, 1), with 52 bits."""
+        return ((self.bits() >> 12) | 0x3FF0000000000000).bits_as(REAL) - 1
+
+    def exponential(self) -> Value:
+        """With mean 1."""
+        return _minus_log_of_uniform(self.bits()).to(REAL)
+
+    def normals(self, count: int) -> list[Value]:
+        """Box and Muller's pairs, in single precision, each from 40 + 24 bits.
+
+        A float keeps its relative precision near 0, so the tails are right out to 7.5 σ.
+        """
+        result = []
+        for _ in range(0, count, 2):
+            bits = self.bits()
+            radius = sqrt(2 * _minus_log_of_uniform(bits))
+            result += [(radius * part).to(REAL) for part in _on_the_circle(bits.to(HALF_INTEGER))]
+        return result[:count]
+
+
+def _minus_log_of_uniform(bits: Value) -> Value:
+    """-log u, for u = (k + 1/2)/2^40 with k the top 40 bits."""
+    u = (((bits >> 12) & ~0xFFF | 0x3FF0000000000800).bits_as(REAL) - 1).to(SINGLE)
+    word = u.bits_as(HALF_INTEGER)
+    exponent = ((word + (0x3F800000 - 0x3F3504F3)) >> 23) - 127  # so that m is near 1
+    m = (word - (exponent << 23)).bits_as(SINGLE)
+    s = (1 - m) / (1 + m)
+    series = s * polynomial(s * s, [2 / n for n in (1, 3, 5, 7, 9)])
+    return fma(exponent.to(SINGLE), -math.log(2), series)
+
+
+def _on_the_circle(bits: Value) -> tuple[Value, Value]:
+    """A uniform point from the low 24 bits: 22 for an angle within ±π/4, and 2 for the quadrant."""
+    x = ((bits & 0x3FFFFF).to(SINGLE) + (0.5 - 2**21)) * (math.pi / 2**23)
+    sine = x * polynomial(x * x, [(-1) ** k / math.factorial(2 * k + 1) for k in range(5)])
+    cosine = polynomial(x * x, [(-1) ** k / math.factorial(2 * k) for k in range(5)])
+    cosine = (cosine.bits_as(HALF_INTEGER) ^ (bits >> 23 << 31)).bits_as(SINGLE)
+    swap = (bits & 0x400000).compare("!=", 0)
+    return where(swap, sine, cosine), where(swap, cosine, sine)

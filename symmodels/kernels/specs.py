@@ -1,0 +1,69 @@
+"""What a kernel is compiled from, and what it reports back. Each spec is its own cache key."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal
+
+import sympy as sp
+
+
+class Outcome(IntEnum):
+    DONE = 0
+    NOT_FINITE = 1
+    TOO_MANY_STEPS = 2
+    STOPPED = 3  # from outside
+    NEEDS_CARE = 4  # stiff, or below the absolute tolerance and back: for the general driver
+    NEGATIVE_RATE = 5
+    ENDLESS_EVENTS = 6
+
+
+@dataclass(frozen=True)
+class Symbols:
+    time: sp.Symbol
+    states: tuple[sp.Symbol, ...]
+    parameters: tuple[sp.Symbol, ...]
+    nonnegative: tuple[bool, ...]
+
+
+@dataclass(frozen=True)
+class Rates:
+    """dx/dt for each state, or in a map its next value."""
+
+    symbols: Symbols
+    rhs: tuple[sp.Expr, ...]
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Over a time h it moves drift·h + √(|variance|·h)·noise, and `changes` times that of each state.
+
+    `drift` and `noise` may hold the step's standard normals. In a jump process `drift` is the rate.
+    """
+
+    changes: tuple[tuple[int, float], ...]
+    drift: sp.Expr
+    noise: sp.Expr = sp.S.Zero
+    variance: sp.Expr = sp.S.One
+
+
+@dataclass(frozen=True)
+class Trigger:
+    """An event: `at` a time, `when` a truth turns true, or when an expression `crosses` zero."""
+
+    kind: Literal["at", "when", "crosses"]
+    expr: sp.Basic
+    assignments: tuple[tuple[sp.Symbol, sp.Expr], ...]
+
+
+@dataclass(frozen=True)
+class Process:
+    """A stochastic process. `rule` is a boundary rule for a diffusion, or "jump"."""
+
+    symbols: Symbols
+    channels: tuple[Channel, ...]
+    normals: tuple[sp.Symbol, ...]
+    rule: str
+    events: tuple[Trigger, ...] = ()
+    given_normals: bool = False  # read from the caller's array, not drawn

@@ -1,0 +1,139 @@
+"""Runs without noise, many at a time: in a kernel where that can be, else by the general driver.
+
+The driver takes what needs care: events, switches in time, stiffness, and the error message of a
+run that fails.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from symmodels.errors import ComputationError
+from symmodels.kernels.deterministic import DeterministicKernel
+from symmodels.kernels.dop853 import dop853
+from symmodels.kernels.fixed_step import iteration, runge_kutta
+from symmodels.kernels.machine import host_lanes
+from symmodels.kernels.specs import Outcome
+from symmodels.model.numeric import Array
+from symmodels.simulation.integration import integrate
+from symmodels.simulation.maps import iterate
+from symmodels.simulation.plan import MAX_STEPS, Plan
+from symmodels.simulation.problem import Problem
+from symmodels.simulation.results import Trajectories
+from symmodels.simulation.scheduling import StopFlag, Workforce, stop_flag
+from symmodels.simulation.steppers import (
+    MAX_ADAPTIVE_STEPS,
+    default_atol,
+    longest_step,
+    without_overshoot,
+)
+from symmodels.simulation.tableaus import TABLEAUS
+
+_STEPS_WITHOUT_A_THREAD = 200_000  # for one state; a longer run must be open to Ctrl-C
+
+
+def by_the_driver(problem: Problem, plan: Plan) -> Trajectories:
+    """NumPy stays quiet, as the solvers report NaN themselves."""
+    with np.errstate(all="ignore"):
+        return (iterate if plan.method == "map" else integrate)(problem, plan)
+
+
+def kernel_for(problem: Problem, plan: Plan, lanes: int) -> DeterministicKernel | None:
+    if problem.model.events:
+        return None
+    if plan.method == "map":
+        return iteration(problem.rates, lanes, plan.rounded)
+    if plan.method in TABLEAUS and not problem.switches_in_time:
+        return runge_kutta(problem.rates, lanes, TABLEAUS[plan.method].a, TABLEAUS[plan.method].b)
+    is_adaptive = plan.method in ("auto", "dop853")
+    return dop853(problem.rates, lanes) if is_adaptive and not problem.has_switches else None
+
+
+def _in_a_kernel(
+    kernel: DeterministicKernel,
+    problem: Problem,
+    plan: Plan,
+    y0: Array,
+    p: Array,
+    limit: int,
+    stop: StopFlag,
+) -> tuple[Array, Array]:
+    """The states by state, time and run, and each run's outcome. `y0` and `p` have a column for each."""
+    size, runs = y0.shape
+    blocks = -(-runs // kernel.lanes)
+    atol = default_atol(plan, y0)
+    inputs = np.concatenate([y0, atol, p])
+    if runs % kernel.lanes:  # spare lanes repeat the last run
+        inputs = np.pad(inputs, [(0, 0), (0, -runs % kernel.lanes)], mode="edge")
+    output, outcomes = (
+        np.empty((inputs.shape[1], len(plan.times), size)),
+        np.empty(inputs.shape[1], dtype=np.int64),
+    )
+    kernel(
+        blocks=blocks,
+        inputs=np.ascontiguousarray(inputs.reshape(-1, blocks, kernel.lanes).transpose(1, 0, 2)),
+        work=_aligned(kernel.work_size),
+        times=np.append(plan.times, np.inf),
+        points=len(plan.times),
+        until=plan.until,
+        step=plan.dt or longest_step(problem, plan),
+        rtol=plan.rtol,
+        limit=limit,
+        control=stop,
+        output=output,
+        outcomes=outcomes,
+    )
+    states = output[:runs].T
+    if plan.method in ("auto", "dop853"):
+        states = without_overshoot(problem, states, atol[:, None, :])
+    return states, outcomes[:runs]
+
+
+def _aligned(size: int) -> Array:
+    """On a cache line, so that no vector straddles two."""
+    room = np.empty(size + 8)
+    return room[-room.ctypes.data % 64 // 8 :][:size]
+
+
+def _limit(plan: Plan) -> int:
+    return int(MAX_ADAPTIVE_STEPS) if plan.method in ("auto", "dop853") else 2 * MAX_STEPS
+
+
+def run_one(problem: Problem, plan: Plan) -> Trajectories:
+    if (kernel := kernel_for(problem, plan, 1)) is None:
+        return by_the_driver(problem, plan)
+    run = partial(_in_a_kernel, kernel, problem, plan, problem.y0[:, None], problem.p[:, None])
+    states, outcomes = run(_STEPS_WITHOUT_A_THREAD // len(problem.y0), stop_flag())
+    if outcomes[0] == Outcome.TOO_MANY_STEPS:
+        ((states, outcomes),) = Workforce(1).results([partial(run, _limit(plan))], 1)
+    if outcomes[0] != Outcome.DONE:
+        return by_the_driver(problem, plan)
+    return Trajectories(
+        states, problem.p[:, None, None], "dop853" if plan.method == "auto" else plan.method
+    )
+
+
+def run_many(
+    problem: Problem, plan: Plan, y0: Array, p: Array, stop: StopFlag
+) -> tuple[Array, Array, dict[int, str]]:
+    """The states and the parameters at the end time, with the reason for each run that failed."""
+    ends, parameters, failures = np.full(y0.shape, np.nan), p.copy(), {}
+    outcomes = np.full(y0.shape[1], Outcome.NEEDS_CARE)
+    if (kernel := kernel_for(problem, plan, host_lanes())) is not None:
+        states, outcomes = _in_a_kernel(kernel, problem, plan, y0, p, _limit(plan), stop)
+        ends = np.where(outcomes == Outcome.DONE, states[:, -1], np.nan)
+    for k in np.flatnonzero(outcomes != Outcome.DONE).tolist():
+        if stop[0]:
+            break
+        try:
+            run = by_the_driver(problem.starting_at(y0[:, k], p[:, k]), plan)
+            ends[:, k], parameters[:, k] = run.states[:, -1, 0], run.parameters[:, -1, 0]
+        except ComputationError as error:
+            failures[k] = str(error)
+    return ends, parameters, failures
+
+
+def runs_in_a_task(problem: Problem, plan: Plan) -> int:
+    return 512 if kernel_for(problem, plan, host_lanes()) else 8

@@ -1,0 +1,106 @@
+"""Statistics over many paths, gathered a chunk at a time so that memory follows the output."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import sympy as sp
+
+from symmodels.errors import ComputationError
+from symmodels.model.numeric import Array
+from symmodels.simulation.paths import run_paths
+from symmodels.simulation.plan import Plan, step_count
+from symmodels.simulation.problem import Problem
+from symmodels.simulation.scheduling import StopFlag
+
+STATISTICS = ("mean", "sd", "stderr", "extinct")
+MAX_KEPT_VALUES = 10**7  # of whole paths
+_STEPS_IN_A_CHUNK = 2 * 10**7
+_VALUES_IN_A_CHUNK = 10**6
+_MULTIPLE = 16  # of every number of lanes
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Of `paths` paths. The arrays are by quantity and time; `final` and `kept` then by path."""
+
+    paths: int
+    mean: Array
+    squares: Array  # the sum of squared deviations from the mean
+    extinct: Array
+    final: Array
+    kept: Array
+    boundary_steps: int
+    jumps: int
+
+    def columns(self, labels: Iterable[str]) -> dict[str, Array]:
+        sd = np.sqrt(self.squares / max(self.paths - 1, 1))
+        each = (self.mean, sd, sd / np.sqrt(self.paths), self.extinct / self.paths)
+        statistics = dict(zip(STATISTICS, each, strict=True))
+        return {
+            f"{label}_{name}": values[i]
+            for i, label in enumerate(labels)
+            for name, values in statistics.items()
+        }
+
+
+def chunks(problem: Problem, plan: Plan) -> list[range]:
+    """The sizes depend on the request alone, so that sums are the same for any workers."""
+    steps = step_count(plan.until, plan.dt) if plan.dt else _STEPS_IN_A_CHUNK // 64
+    size = min(
+        _STEPS_IN_A_CHUNK // steps, _VALUES_IN_A_CHUNK // (len(plan.times) * len(problem.y0)), 4096
+    )
+    size = max(1, size // _MULTIPLE) * _MULTIPLE
+    return [range(first, min(first + size, plan.paths)) for first in range(0, plan.paths, size)]
+
+
+def tasks(
+    problem: Problem, plan: Plan, wanted: list[sp.Symbol], keep: int
+) -> Iterator[partial[Summary | str]]:
+    return (
+        partial(_summary, problem, plan, wanted, paths, keep) for paths in chunks(problem, plan)
+    )
+
+
+def _summary(
+    problem: Problem, plan: Plan, wanted: list[sp.Symbol], paths: range, keep: int, stop: StopFlag
+) -> Summary | str:
+    """Or the reason why a path failed."""
+    try:
+        found = run_paths(problem, plan, paths, stop)
+        samples = problem.observed(wanted, plan.times[:, None], found.states, found.parameters)
+    except ComputationError as error:
+        return str(error)
+    mean = samples.mean(axis=2)
+    return Summary(
+        paths=len(paths),
+        mean=mean,
+        squares=((samples - mean[..., None]) ** 2).sum(axis=2),
+        extinct=(samples <= 0 if plan.boundary == "none" else samples == 0).sum(axis=2),
+        final=samples[:, -1].copy(),
+        kept=samples[..., : max(0, keep - paths.start)].copy(),
+        boundary_steps=found.boundary_steps,
+        jumps=found.jumps,
+    )
+
+
+def merged(parts: Iterable[Summary | str]) -> Summary:
+    """By Chan, Golub and LeVeque's update, which does not cancel as sums of squares would."""
+    paths = boundary_steps = jumps = 0
+    mean = squares = extinct = np.zeros(1)
+    finals, kept = [], []
+    for part in parts:
+        if isinstance(part, str):
+            raise ComputationError(part)
+        gap, share = part.mean - mean, part.paths / (paths + part.paths)
+        mean, squares = mean + gap * share, squares + part.squares + gap**2 * paths * share
+        paths, extinct = paths + part.paths, extinct + part.extinct
+        boundary_steps, jumps = boundary_steps + part.boundary_steps, jumps + part.jumps
+        finals.append(part.final)
+        kept.append(part.kept)
+    return Summary(
+        paths, mean, squares, extinct, np.hstack(finals), np.dstack(kept), boundary_steps, jumps
+    )

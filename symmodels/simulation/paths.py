@@ -1,0 +1,157 @@
+"""A range of stochastic paths, in a kernel."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from symmodels.errors import ComputationError, InputError
+from symmodels.kernels.machine import host_lanes
+from symmodels.kernels.specs import Outcome, Process
+from symmodels.kernels.stochastic import REPORT, changing_parameters, stochastic
+from symmodels.model.numeric import Array
+from symmodels.simulation.events import Events
+from symmodels.simulation.plan import Plan, step_count
+from symmodels.simulation.problem import Problem
+from symmodels.simulation.results import Trajectories
+from symmodels.simulation.scheduling import StopFlag
+from symmodels.simulation.switches import Switches
+
+MAX_STEPS_PER_STEP = 30  # under the rule halve
+MAX_JUMPS = 2 * 10**9
+_STATES_FOR_FULL_LANES = 24  # more spill out of the registers, and take long to compile
+
+
+def key_of(seed: int | None) -> int:
+    """Any seed as 64 well-mixed bits."""
+    return int(np.random.SeedSequence(seed).generate_state(1, np.uint64).view(np.int64)[0])
+
+
+def stops(problem: Problem, plan: Plan) -> Array:
+    """The times that steps land on: switches, `at` events and the end."""
+    times = [plan.until]
+    with np.errstate(all="ignore"):
+        if problem.switches_in_time:
+            times += [after for _, after in Switches(problem).between(0, plan.until, problem.p)]
+        if problem.model.events:
+            events = Events(problem)
+            events.require_step_ends()
+            times += events.due_times(0.0, problem.y0, problem.p).tolist()
+    return np.unique([t for t in times if 0 < t <= plan.until])
+
+
+def check_start(problem: Problem, plan: Plan) -> None:
+    for x, value in zip(problem.model.states, problem.y0, strict=True):
+        if plan.method == "gillespie" and abs(value - round(value)) > 1e-9:
+            raise InputError(
+                f"gillespie counts individuals, and {x} starts at {value:g}. Give whole numbers."
+            )
+
+
+def run_paths(problem: Problem, plan: Plan, paths: range, stop: StopFlag) -> Trajectories:
+    check_start(problem, plan)
+    process, size = problem.process(plan.method, plan.boundary), len(problem.y0)
+    lanes = (
+        1
+        if plan.paths < 3
+        else host_lanes()
+        if size <= _STATES_FOR_FULL_LANES
+        else min(4, host_lanes())
+    )
+    blocks, landings, normals = -(-len(paths) // lanes), stops(problem, plan), np.zeros(0)
+    steps = step_count(plan.until, plan.dt) if plan.dt else 0
+    if plan.increments is not None:
+        process, normals = (
+            replace(process, given_normals=True),
+            _as_normals(plan, paths, landings, process, lanes),
+        )
+    changing = [process.symbols.parameters.index(p) for p in changing_parameters(process)]
+    output = np.empty((len(paths), len(plan.times), size + len(changing)))
+    reports = np.zeros((blocks, len(REPORT) + size, lanes))
+    stochastic(process, lanes)(
+        key=key_of(plan.seed),
+        first=paths.start,
+        paths=len(paths),
+        start=np.concatenate(
+            [np.rint(problem.y0) if plan.method == "gillespie" else problem.y0, problem.p]
+        ),
+        times=np.append(plan.times, np.inf),
+        points=len(plan.times),
+        stops=np.append(landings, np.inf),
+        until=plan.until,
+        dt=plan.dt or 0.0,
+        limit=MAX_STEPS_PER_STEP * (steps + len(landings)) + 10_000 if plan.dt else MAX_JUMPS,
+        normals=normals,
+        steps=steps,
+        control=stop,
+        output=output,
+        reports=reports,
+    )
+    outcomes, times, counts, *last = reports.transpose(1, 0, 2).reshape(-1, blocks * lanes)[
+        :, : len(paths)
+    ]
+    for k in np.flatnonzero(outcomes)[:1]:
+        error = path_failure(
+            problem, plan, Outcome(int(outcomes[k])), times[k], np.array(last)[:, k]
+        )
+        raise ComputationError(f"in path {paths[k] + 1}, {error}" if plan.paths > 1 else str(error))
+    values, parameters = output.T, problem.p[:, None, None]
+    if changing:
+        parameters = np.tile(parameters, (1, *values.shape[1:]))
+        parameters[changing] = values[size:]
+    acted, jumps = (int(counts.sum()), 0) if plan.dt else (0, int(counts.sum()))
+    return Trajectories(values[:size], parameters, plan.method, boundary_steps=acted, jumps=jumps)
+
+
+def _as_normals(plan: Plan, paths: range, landings: Array, process: Process, lanes: int) -> Array:
+    """The caller's increments over the square roots of their steps, laid out for the kernel."""
+    assert plan.dt
+    assert plan.increments is not None
+    steps = step_count(plan.until, plan.dt)
+    if plan.increments.shape[1:] != (steps, len(process.normals)):
+        raise InputError(
+            f"the increments have {plan.increments.shape[1]} steps of {plan.increments.shape[2]}"
+            f" processes. Give {steps} steps of {len(process.normals)}."
+        )
+    if (abs(landings[:-1] / plan.dt - np.rint(landings[:-1] / plan.dt)) > 1e-6).any():
+        raise InputError(
+            "a switch or an event falls between two of the given increments. Choose dt to meet it."
+        )
+    lengths = np.diff(np.append(np.arange(steps) * plan.dt, plan.until))
+    z = plan.increments[paths.start : paths.stop] / np.sqrt(lengths)[:, None]
+    z = np.pad(z, [(0, -len(z) % lanes), (0, 0), (0, 0)])
+    return np.ascontiguousarray(z.reshape(-1, lanes, *z.shape[1:]).transpose(0, 2, 3, 1))
+
+
+def path_failure(
+    problem: Problem, plan: Plan, outcome: Outcome, t: float, y: Array
+) -> ComputationError:
+    states = problem.model.states
+    if outcome == Outcome.TOO_MANY_STEPS and plan.dt:
+        name = states[int(np.where(problem.nonnegative, y, np.inf).argmin())]
+        return ComputationError(
+            f"halving the step cannot keep {name} from going negative at t = {t:.6g}: the equations"
+            f" push it through zero. Use the boundary rule absorb, or declare 'real: {name}'."
+        )
+    at = f"t = {t:.6g}, where {problem.described(y)}"
+    messages = {
+        Outcome.TOO_MANY_STEPS: (
+            f"there were {MAX_JUMPS:.0e} jumps by {at}. Choose a shorter run, or euler-maruyama."
+        ),
+        Outcome.NEGATIVE_RATE: (
+            f"a flow has a negative rate at {at}. Write its gain and its loss as two flows."
+        ),
+        Outcome.ENDLESS_EVENTS: f"the events set one another off without end at {at}.",
+        Outcome.STOPPED: "the run was stopped.",
+    }
+    if outcome in messages:
+        return ComputationError(messages[outcome])
+    with np.errstate(all="ignore"):
+        slope = problem.f(t, y, problem.p)
+    return problem.failure(
+        t,
+        y,
+        slope if abs(y).max() > 1e12 or not np.isfinite(slope).all() else y * np.nan,
+        ", or try a smaller step",
+    )

@@ -1,0 +1,78 @@
+"""Diffusions in plain NumPy: the reference that the compiled kernel is tested against.
+
+    y ← y + f(t, y)·h + g(t, y)·√h·z,   z standard normal.
+
+A step that would make a non-negative state negative meets one of three rules:
+
+- absorb: the state stops at zero. The flows that overdraw it are cut back, so totals hold.
+- halve: h is halved, with the same z, until no state is negative. Time advances by that h.
+- none: nothing is done.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from symmodels.kernels.boundaries import CUT_ROUNDS
+from symmodels.model.numeric import Array, compile_expressions
+from symmodels.simulation.events import Events
+from symmodels.simulation.paths import stops
+from symmodels.simulation.plan import Plan
+from symmodels.simulation.problem import Problem
+
+
+def diffusion(problem: Problem, plan: Plan, normals: Iterable[Array]) -> Array:
+    """One path at the plan's times, by state and time. `normals` has an array for each step."""
+    process, dt = problem.process(plan.method, plan.boundary), plan.dt or plan.until
+    symbols, channels = process.symbols, process.channels
+    parts = [part for c in channels for part in (c.drift, c.noise, c.variance)]
+    evaluate = compile_expressions(
+        parts, symbols.time, [*symbols.states, *process.normals], symbols.parameters
+    )
+    changes = np.array(
+        [[dict(c.changes).get(i, 0) for c in channels] for i in range(len(problem.y0))]
+    )
+    bounded = problem.nonnegative & (plan.boundary != "none")
+    events = Events(problem) if problem.model.events else None
+    t, y, p, landings = 0.0, problem.y0.copy(), problem.p.copy(), list(stops(problem, plan))
+    if events:
+        events.apply(t, y[:, None], p[:, None])
+    times, states = [t], [y]
+    for z in normals:
+        drift, noise, variance = evaluate(t, np.concatenate([y, z]), p).reshape(-1, 3).T
+        kicks = noise * np.sqrt(abs(variance))
+        h = landings[0] - t if landings[0] - t < dt * (1 + 1e-6) else dt
+        while (
+            (after := y + changes @ (moved := drift * h + kicks * np.sqrt(h)))[bounded] < 0
+        ).any():
+            if plan.boundary == "absorb":
+                after = _cut_back(after, changes, moved, bounded)
+                break
+            h /= 2
+        t, y = t + h, after
+        if events:
+            events.apply(t, y[:, None], p[:, None])
+        while landings and t >= landings[0] - 1e-6 * dt:
+            t = landings.pop(0)
+        times.append(t)
+        states.append(y)
+        if not landings:
+            break
+    return np.array([np.interp(plan.times, times, row) for row in np.transpose(states)])
+
+
+def _cut_back(after: Array, changes: Array, amounts: Array, bounded: Any) -> Array:
+    for round_ in range(CUT_ROUNDS + len(amounts) + 1):
+        draws = np.maximum(-changes * amounts, 0)  # by state and channel
+        total = draws.sum(axis=1)
+        short = bounded & (after < -1e-14 * total) & (total > 0)
+        if not short.any():
+            break
+        share = np.minimum(-after / np.where(short, total, 1), 1) if round_ < CUT_ROUNDS else 1
+        cut = np.where(draws > 0, (share * short)[:, None], 0).max(axis=0)
+        after, amounts = after - changes @ (amounts * cut), amounts * (1 - cut)
+        after[short & (abs(after) <= 1e-14 * total)] = 0
+    return np.where(bounded & (after < 0), 0, after)

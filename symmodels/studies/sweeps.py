@@ -1,0 +1,221 @@
+"""`sweep`: the state at the end time, over a grid of parameters and initial values."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symmodels.errors import ComputationError, InputError, SymmodelsWarning
+from symmodels.model.definition import Model, require_model
+from symmodels.model.numeric import Array, compile_expressions
+from symmodels.model.resolution import resolve
+from symmodels.simulation import ensembles
+from symmodels.simulation.batches import run_many, runs_in_a_task
+from symmodels.simulation.dispatch import boundary_share, quantities, warn_of_boundary
+from symmodels.simulation.paths import check_start
+from symmodels.simulation.plan import STOCHASTIC, Plan, check_size, make_plan
+from symmodels.simulation.problem import Problem, problem_of
+from symmodels.simulation.results import Table
+from symmodels.simulation.scheduling import Workforce
+
+DEFAULT_PATHS = 100
+_MAX_STOCHASTIC_POINTS = 10**6
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sweep(Table):
+    """A row for each point of the grid: first the `varied` values, then the results at `until`.
+
+    A varied initial value is the column X_0. A point whose run failed has NaN for its results,
+    and its row number and the reason in `failures`. The last name varies fastest.
+    """
+
+    varied: tuple[str, ...]
+    shape: tuple[int, ...]
+    quantities: tuple[str, ...]
+    until: float
+    paths: int | None = None
+    failures: tuple[tuple[int, str], ...] = ()
+
+
+def sweep(
+    model: Model,
+    vary: Mapping[Any, Iterable[float]],
+    until: float | None = None,
+    *,
+    method: str = "auto",
+    columns: Sequence[str | sp.Symbol] | None = None,
+    round: bool = False,
+    workers: int | None = None,
+    executor: Any = None,
+    **options: Any,
+) -> Sweep:
+    """Run the model at every combination of the values in `vary`, as `{"a": range(1, 31)}`.
+
+    Naming a state varies its initial value. The other options are those of `simulate`. A
+    stochastic sweep gives the statistics of `paths` runs (by default 100) at each point; path i
+    has the same random numbers at every point.
+    """
+    require_model(model)
+    axes = _axes(model, vary)
+    # The least values decide which signs are assumed.
+    problem = problem_of(model.with_values({s: values.min() for s, values in axes.items()}).plain)
+    axes = {model.in_plain_symbols(symbol): values for symbol, values in axes.items()}
+    for option in sorted(
+        options.keys() - {"dt", "steps", "rtol", "atol", "paths", "seed", "boundary"}
+    ):
+        raise InputError(
+            f"{option} does not apply to a sweep, which gives only the end time. Leave it out."
+        )
+    if options.get("paths") is None and (
+        problem.model.kind == "sde" or str(method).lower() in STOCHASTIC
+    ):
+        options["paths"] = DEFAULT_PATHS
+    plan = make_plan(problem.model, method, until, 2, round, **options)
+    wanted, size = quantities(problem.model, columns), math.prod(map(len, axes.values()))
+    check_size(size * (len(axes) + 4 * len(problem.y0) + len(problem.p)))
+    grid = dict(
+        zip(
+            axes, (mesh.ravel() for mesh in np.meshgrid(*axes.values(), indexing="ij")), strict=True
+        )
+    )
+    y0, p = _starts(problem, grid, size)
+    run = _with_noise if plan.method in STOCHASTIC else _without_noise
+    results, failures, share = run(problem, plan, wanted, y0, p, Workforce(workers, executor))
+    varied = {
+        (problem.model.initial_symbol(s) if s in problem.model.states else s).name: v
+        for s, v in grid.items()
+    }
+    _tell_of_failures(failures, varied, size)
+    warn_of_boundary(plan, share)
+    table = varied | {name: values for name, values in results.items() if name not in varied}
+    return Sweep(
+        model=model,
+        method=plan.method,
+        columns=tuple(table),
+        values=np.column_stack(list(table.values())),
+        dt=plan.dt,
+        seed=plan.seed,
+        boundary=plan.boundary,
+        boundary_share=share,
+        varied=tuple(varied),
+        shape=tuple(map(len, axes.values())),
+        quantities=tuple(symbol.name for symbol in wanted),
+        until=plan.until,
+        paths=options.get("paths"),
+        failures=tuple(sorted(failures.items())),
+    )
+
+
+def _axes(model: Model, vary: Mapping[Any, Iterable[float]]) -> dict[sp.Symbol, Array]:
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError(
+            "nothing is varied. Give names with their values, such as {'a': [1, 2, 3]}."
+        )
+    axes = {}
+    for key, given in vary.items():
+        try:
+            values = np.array(given if isinstance(given, np.ndarray) else list(given), dtype=float)
+        except (TypeError, ValueError):
+            values = np.array([])
+        if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
+            raise InputError(
+                f"the values of {key} are not a list of finite numbers. Give one or more."
+            )
+        if (symbol := model.settable(key)) in axes:
+            raise InputError(f"{symbol} is varied twice. Keep one.")
+        axes[symbol] = values
+    return axes
+
+
+def _starts(problem: Problem, grid: dict[sp.Symbol, Array], size: int) -> tuple[Array, Array]:
+    """The initial values and the parameters, with a column for each point."""
+    model = problem.model
+    p = np.array(
+        [grid.get(name, np.full(size, v)) for name, v in zip(model.values, problem.p, strict=True)]
+    )
+    own = {x: sp.Dummy() for x in model.states if x in grid}
+    starts = resolve(
+        {x: own.get(x) or model.expand(model.initial[x]) for x in model.states}, "initial value"
+    )
+    function = compile_expressions(
+        list(starts.values()), model.time, list(own.values()), list(model.values)
+    )
+    with np.errstate(all="ignore"):
+        y0 = function(0.0, np.array([grid[x] for x in own]).reshape(-1, size), p)
+    return y0, p.reshape(-1, size)
+
+
+Results = tuple[dict[str, Array], dict[int, str], float]
+
+
+def _without_noise(
+    problem: Problem, plan: Plan, wanted: list[sp.Symbol], y0: Array, p: Array, workforce: Workforce
+) -> Results:
+    size = runs_in_a_task(problem, plan)
+    firsts = range(0, y0.shape[1], size)
+    tasks = (
+        partial(run_many, problem, plan, y0[:, i : i + size], p[:, i : i + size]) for i in firsts
+    )
+    ends, parameters, failed = zip(*workforce.results(tasks, len(firsts)), strict=True)
+    failures = {
+        first + k: why
+        for first, part in zip(firsts, failed, strict=True)
+        for k, why in part.items()
+    }
+    values = problem.observed(wanted, plan.until, np.hstack(ends), np.hstack(parameters))
+    return {symbol.name: row for symbol, row in zip(wanted, values, strict=True)}, failures, 0.0
+
+
+def _with_noise(
+    problem: Problem, plan: Plan, wanted: list[sp.Symbol], y0: Array, p: Array, workforce: Workforce
+) -> Results:
+    size, each = y0.shape[1], len(ensembles.chunks(problem, plan))
+    if size > _MAX_STOCHASTIC_POINTS:
+        raise InputError(
+            f"a stochastic sweep takes up to {_MAX_STOCHASTIC_POINTS:,} points. Use a coarser grid."
+        )
+    for start in np.unique(y0, axis=1).T:
+        check_start(problem.starting_at(start, problem.p), plan)
+    points = (problem.starting_at(y0[:, k], p[:, k]) for k in range(size))
+    parts = workforce.results(
+        (task for one in points for task in ensembles.tasks(one, plan, wanted, 0)), size * each
+    )
+    labels = [symbol.name for symbol in wanted]
+    results = {
+        f"{label}_{name}": np.full(size, np.nan)
+        for label in labels
+        for name in ensembles.STATISTICS
+    }
+    failures, acted = {}, 0
+    try:
+        for k in range(size):
+            try:
+                summary = ensembles.merged(list(itertools.islice(parts, each)))
+            except ComputationError as error:
+                failures[k] = str(error)
+                continue
+            acted += summary.boundary_steps
+            for name, values in summary.columns(labels).items():
+                results[name][k] = values[-1]
+    finally:
+        parts.close()
+    return results, failures, boundary_share(plan, acted) / max(size - len(failures), 1)
+
+
+def _tell_of_failures(failures: dict[int, str], varied: dict[str, Array], size: int) -> None:
+    if failures:
+        first = min(failures)
+        point = ", ".join(f"{name} = {values[first]:g}" for name, values in varied.items())
+        message = f"{len(failures)} of {size} points failed. At {point}: {failures[first]}"
+        if len(failures) == size:
+            raise ComputationError(message)
+        warnings.warn(message, SymmodelsWarning, stacklevel=3)
