@@ -62,7 +62,7 @@ class Kernel:
             self._engine = llvm.create_mcjit_compiler(module, machine)
             self._engine.finalize_object()
             address = self._engine.get_function_address(main.function.name)
-        kinds = [
+        kinds: list[Any] = [
             {int: ctypes.c_int64, float: ctypes.c_double}.get(k, ctypes.c_void_p)
             for k in arguments.values()
         ]

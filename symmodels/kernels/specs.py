@@ -37,7 +37,7 @@ class Rates:
 
 @dataclass(frozen=True)
 class Channel:
-    """Over a time h it moves drift·h + √(|variance|·h)·noise, and `changes` times that of each state.
+    """In a time h it moves drift·h + √(|variance|·h)·noise, times `changes` for each state.
 
     `drift` and `noise` may hold the step's standard normals. In a jump process `drift` is the rate.
     """

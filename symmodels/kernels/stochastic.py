@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache, reduce
+from itertools import pairwise
 
 import sympy as sp
 from llvmlite import ir
@@ -70,7 +71,7 @@ def normal_numbers(processes: int, lanes: int) -> Kernel:
 
 
 class _Constants:
-    """Puts the code for each constant part at the start of the function, wherever it is asked for."""
+    """Works out each constant part at the start of the function, wherever it is asked for."""
 
     def __init__(self, code: Code, process: Process) -> None:
         symbols, start = process.symbols, code.memory("start")
@@ -159,14 +160,10 @@ class _Paths:
                 total = totals[i]
                 if total is None:
                     totals[i] = amount if n == 1 else amount * n
+                elif abs(n) == 1:
+                    totals[i] = total + amount if n > 0 else total - amount
                 else:
-                    totals[i] = (
-                        total + amount
-                        if n == 1
-                        else total - amount
-                        if n == -1
-                        else fma(amount, n, total)
-                    )
+                    totals[i] = fma(amount, n, total)
         return [self.code.real(0) if total is None else total for total in totals]
 
     def _normals(self) -> list[Value]:
@@ -181,12 +178,8 @@ class _Paths:
 
     def _diffuse(self) -> Value:
         code, channels = self.code, self.process.channels
-        translate, y, h, root = (
-            self._translator(self._normals()),
-            [v() for v in self.y],
-            self.h(),
-            self.root_h(),
-        )
+        translate = self._translator(self._normals())
+        y, h, root = [v() for v in self.y], self.h(), self.root_h()
         drifts = [translate(c.drift) for c in channels]
         kicks = [
             translate(c.noise) * (1 if c.variance == 1 else sqrt(abs(translate(c.variance))))
@@ -230,7 +223,7 @@ class _Paths:
         arrival = self.t() + self.streams.exponential() / total
         happens, pick = arrival < self.stop(), self.streams.uniform() * total
         reached = [where((pick < partial) & happens & self.running(), 1, 0) for partial in sums]
-        chosen = [reached[0], *(b - a for a, b in zip(reached, reached[1:], strict=False))]
+        chosen = [reached[0], *(b - a for a, b in pairwise(reached))]
         is_wrong = ~is_finite(total) | (lowest < -1e-9 * abs(total))
         for state, value in zip(self.y, self._changes(chosen, y), strict=True):
             state.set(value)

@@ -127,7 +127,8 @@ def time_series(run: Run) -> Figure:
     with mpl.rc_context(_STYLE):
         figure = Figure(figsize=(_WIDTH, sum(heights) + 0.3), layout="constrained")
         top, *bottom = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
-        styles, colours = _styles(), {}
+        styles = _styles()
+        colours: dict[str, Any] = {}
         for ax, panel in zip(
             top.subplots(len(panels), sharex=True, squeeze=False)[:, 0], panels, strict=True
         ):

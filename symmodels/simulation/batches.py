@@ -9,6 +9,7 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symmodels.errors import ComputationError
 from symmodels.kernels.deterministic import DeterministicKernel
@@ -59,8 +60,8 @@ def _in_a_kernel(
     p: Array,
     limit: int,
     stop: StopFlag,
-) -> tuple[Array, Array]:
-    """The states by state, time and run, and each run's outcome. `y0` and `p` have a column for each."""
+) -> tuple[Array, NDArray[np.int64]]:
+    """The states by state, time and run, and the outcomes. `y0` and `p` have a column per run."""
     size, runs = y0.shape
     blocks = -(-runs // kernel.lanes)
     atol = default_atol(plan, y0)
