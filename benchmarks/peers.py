@@ -12,20 +12,20 @@ K, LAMBDA, MU, M, A, THETA, DELTA = 400.0, 0.06, 3.4, 15.5, 15.0, 10.0, 8.3
 CHANGES = np.array([[1, -1, -1, 0, 0, 0], [0, 0, 1, -1, 0, 0], [0, 0, 0, 0, 1, -1]], dtype=float)
 
 NUMBA_SWEEP = """
-import numba, numpy as np
+import concurrent.futures, os, numba, numpy as np
 
-@numba.njit(parallel=True)
-def sweep(values, paths, r, dt, until):
-    ends = np.empty(len(values) * paths)
-    for job in numba.prange(len(ends)):
-        a, S, I, P, t = values[job // paths], 100.0, 80.0, 20.0, 0.0
+@numba.njit(nogil=True, fastmath=True, error_model="numpy")
+def mean_at_the_end(a, rng, paths, r, dt, until):
+    total = 0.0
+    for _ in range(paths):
+        S, I, P, t = 100.0, 80.0, 20.0, 0.0
         while t < until:
             eaten = I * P / (I + a)
             f1, f2, f3 = r * S, r / 400 * S * (S + I), 0.06 * S * I
             f4, f5, f6 = 15.5 * eaten + 3.4 * I, 10 * eaten, 8.3 * P
-            w1, w2 = np.sqrt(f1) * np.random.randn(), np.sqrt(f2) * np.random.randn()
-            w3, w4 = np.sqrt(f3) * np.random.randn(), np.sqrt(f4) * np.random.randn()
-            w5, w6 = np.sqrt(f5) * np.random.randn(), np.sqrt(f6) * np.random.randn()
+            w1, w2 = np.sqrt(f1) * rng.standard_normal(), np.sqrt(f2) * rng.standard_normal()
+            w3, w4 = np.sqrt(f3) * rng.standard_normal(), np.sqrt(f4) * rng.standard_normal()
+            w5, w6 = np.sqrt(f5) * rng.standard_normal(), np.sqrt(f6) * rng.standard_normal()
             h, root = dt, np.sqrt(dt)
             while True:
                 S1 = S + (f1 - f2 - f3) * h + (w1 - w2 - w3) * root
@@ -33,12 +33,16 @@ def sweep(values, paths, r, dt, until):
                 P1 = P + (f5 - f6) * h + (w5 - w6) * root
                 if S1 >= 0 and I1 >= 0 and P1 >= 0:
                     break
-                h, root = h / 2, root / np.sqrt(2.0)
+                h, root = h * 0.5, root * np.sqrt(0.5)
             S, I, P, t = S1, I1, P1, t + h
-        ends[job] = P
-    return ends
+        total += P
+    return total / paths
 
-print(sweep(np.arange(1.0, 31.0), 400, 24.0, 1e-4, 10.0).mean())
+def point(a):
+    return mean_at_the_end(float(a), np.random.default_rng(a), 400, 24.0, 1e-4, 10.0)
+
+with concurrent.futures.ThreadPoolExecutor(os.cpu_count()) as threads:
+    print(list(threads.map(point, range(1, 31))))
 """
 
 

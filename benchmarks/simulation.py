@@ -22,6 +22,8 @@ import sympy as sp
 
 import symmodels as sm
 from symmodels import catalog
+from symmodels.kernels.dop853 import dop853
+from symmodels.kernels.fixed_step import iteration
 from symmodels.kernels.machine import host_lanes
 from symmodels.simulation.batches import kernel_for
 from symmodels.simulation.plan import make_plan
@@ -68,7 +70,7 @@ def whole_sweep() -> None:
 
 
 def step() -> None:
-    paths, steps, dt = 2048, 2000, 1e-4
+    paths, steps, dt = 2048, 5000, 1e-4
     run = partial(
         sm.simulate,
         TILAPIA.with_values(r=24),
@@ -153,10 +155,12 @@ def gillespie() -> None:
 def compiling() -> None:
     def cold(model: sm.Model) -> float:
         plan = make_plan(model, "auto", 1, 2, False)
+        dop853.cache_clear()
+        iteration.cache_clear()
         return timeit.timeit(lambda: kernel_for(Problem(model), plan, host_lanes()), number=1)
 
     cold(sm.parse("x' = -x; x(0) = 1"))  # imports
-    times = {name: cold(sm.load(name)) for name in catalog.files()}
+    times = {name: np.median([cold(sm.load(name)) for _ in range(3)]) for name in catalog.files()}
     print(
         f"\nCompiling a catalog model: at most {max(times.values()) * 1e3:.0f} ms"
         f" ({max(times, key=times.get)})"
@@ -208,7 +212,7 @@ def size() -> None:
 
 def main() -> None:
     warnings.simplefilter("ignore", sm.SymmodelsWarning)
-    parts = {part.__name__: part for part in (size, whole_sweep, odes, gillespie, step, compiling)}
+    parts = {part.__name__: part for part in (whole_sweep, odes, gillespie, step, compiling, size)}
     print(
         f"{host_lanes()} lanes\n\n| work | symmodels | peer | its time | ratio |\n| --- | --- | ---"
         " | --- | --- |"

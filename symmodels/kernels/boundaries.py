@@ -7,7 +7,7 @@ from functools import reduce
 
 from symmodels.kernels.code import Code, Variable
 from symmodels.kernels.specs import Channel
-from symmodels.kernels.values import INTEGER, REAL, Value, fma, larger, smaller, sqrt, where
+from symmodels.kernels.values import INTEGER, REAL, Value, fma, larger, smaller, where
 
 CUT_ROUNDS = 8
 
@@ -20,29 +20,39 @@ def halve(
     code: Code,
     after: Sequence[Variable],
     length: Variable,
+    first_root: Value,
     steps: Sequence[tuple[Value, Value, Value]],
     bounded: Sequence[int],
 ) -> None:
     """Halve `length` until no state y + drift·h + noise·√h is negative; `steps` holds the three.
 
-    A state that noise drives below zero stays there for every √h above 2y/|noise|, so the halvings
-    down to that are taken at once. There can be a hundred of them.
+    A state that noise drives below zero stays there for every √h above (y + drift⁺·h)/|noise|, so
+    the halvings down to that are taken at once. There can be a hundred of them.
     """
+    root = code.variable(first_root)
     with code.loop() as leave_if:
-        below = any_negative([after[i]() for i in bounded])
-        leave_if(~below.any())
-        top, bottom = code.real(1), code.real(0)  # the least y/|noise|, with one division
+        share = code.variable(code.real(1))
         for i in bounded:
-            y, _, noise = steps[i]
-            is_less = (after[i]() < 0) & (noise < 0) & (y * bottom < -noise * top)
-            top, bottom = where(is_less, y, top), where(is_less, -noise, bottom)
-        reach = 2 * top / bottom
-        share = smaller(reach * reach / length(), 0.5)
-        power_of_two = (share.bits_as(INTEGER) & 0x7FF0000000000000).bits_as(REAL)
-        length.set(length() * power_of_two, only=below)
-        h, root = length(), sqrt(length())
+            with code.when(is_below := after[i]() < 0):
+                y, drift, noise = steps[i]
+                reach = fma(larger(drift, 0), length(), y) / (noise * root())
+                enough = where(reach * reach < 0.5, reach * reach, 0.5)
+                share.set(smaller(share(), where(noise < 0, enough, 0.5)), only=is_below)
+        factor, its_root = _power_of_two_below(share())
+        length.set(length() * factor)
+        root.set(root() * its_root)
         for state, (y, drift, noise) in zip(after, steps, strict=True):
-            state.set(fma(noise, root, fma(drift, h, y)), only=below)
+            state.set(fma(noise, root(), fma(drift, length(), y)))
+        leave_if(~any_negative([after[i]() for i in bounded]).any())
+
+
+def _power_of_two_below(x: Value) -> tuple[Value, Value]:
+    """That and its square root, both from the bits of the exponent."""
+    exponent = x.bits_as(INTEGER) & 0x7FF0000000000000
+    halved = (exponent >> 1) + 0x1FF8000000000000  # an odd exponent leaves 1.5 where √2 belongs
+    is_odd = (halved & 0x0008000000000000).compare("!=", 0)
+    root = where(is_odd, halved - (0x0008000000000000 - 0x0006A09E667F3BCD), halved)
+    return exponent.bits_as(REAL), root.bits_as(REAL)
 
 
 def cut_back(

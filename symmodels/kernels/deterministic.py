@@ -32,7 +32,7 @@ ARGUMENTS: dict[str, type] = {
     "output": Memory,  # trajectory, time, state
     "outcomes": Memory,
 }
-_UNROLLED_STATES = 4
+_UNROLLED_STATES = 3
 
 
 class Frame:

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import math
 
+from llvmlite import ir
+
+from symmodels.kernels.machine import has_avx512
 from symmodels.kernels.values import (
     INTEGER,
     REAL,
     Value,
     fma,
+    joined,
     larger,
     polynomial,
     smaller,
@@ -61,6 +65,23 @@ def power(x: Value, y: Value) -> Value:
     is_odd = (y * 0.5).intrinsic("floor").compare("!=", y * 0.5)
     signed = where(x < 0, where(is_whole, where(is_odd, -size, size), math.nan), size)
     return where(y.compare("==", 0), 1, signed)
+
+
+def root_by_multiplying(x: Value) -> Value:
+    """√x for a finite x ≥ 0. With AVX-512 it spares the slow divider.
+
+    From an estimate r of 1/√x, √x = x·r·(1 - e)^(-1/2), where e = 1 - x·r² is below 2^-13.
+    Fewer than 8 lanes are padded, so that a path has the same bits alone as in an ensemble.
+    """
+    if not has_avx512():
+        return sqrt(x)
+    parts = joined([larger(x, 2.0**-1022)] * max(1, 8 // x.lanes)).split(8)
+    name, every_lane = "llvm.x86.avx512.rsqrt14.pd.512", Value(x.builder, ir.IntType(8)(-1))
+    estimates = [part.call(name, part.raw.type, [part, part, every_lane]) for part in parts]
+    estimate = joined(estimates).split(x.lanes)[0]
+    root = x * estimate
+    e = fma(-root, estimate, 1)
+    return fma(root * e, polynomial(e, [1 / 2, 3 / 8, 5 / 16]), root)
 
 
 def lambertw(z: Value, branch: int) -> Value:

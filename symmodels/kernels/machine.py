@@ -27,10 +27,14 @@ def _features() -> Any:
         return llvm.FeatureMap()
 
 
+def has_avx512() -> bool:
+    return bool(_features().get("avx512f"))
+
+
 def host_lanes() -> int:
     """Two registers' worth of doubles, so that one hides the other's latency."""
     features = _features()
-    if features.get("avx512f"):
+    if has_avx512():
         return 16
     if features.get("avx"):
         return 8

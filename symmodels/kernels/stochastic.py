@@ -15,6 +15,7 @@ from llvmlite import ir
 
 from symmodels.kernels import boundaries
 from symmodels.kernels.code import Code, Memory
+from symmodels.kernels.elementary import root_by_multiplying
 from symmodels.kernels.expressions import Translator
 from symmodels.kernels.machine import Kernel
 from symmodels.kernels.randomness import Streams
@@ -181,10 +182,11 @@ class _Paths:
         translate = self._translator(self._normals())
         y, h, root = [v() for v in self.y], self.h(), self.root_h()
         drifts = [translate(c.drift) for c in channels]
-        kicks = [
-            translate(c.noise) * (1 if c.variance == 1 else sqrt(abs(translate(c.variance))))
-            for c in channels
-        ]
+        kicks = [translate(c.noise) for c in channels]
+        for j, channel in enumerate(channels):
+            if channel.variance != 1:  # by turns, to keep the divider and the multiplier both busy
+                size = abs(translate(channel.variance))
+                kicks[j] *= root_by_multiplying(size) if j % 3 else sqrt(size)
         steps = list(
             zip(y, *(self._changes(each, [None] * len(y)) for each in (drifts, kicks)), strict=True)
         )
@@ -196,7 +198,7 @@ class _Paths:
             with code.when(below):
                 self.count.set(self.count() + 1, only=below)
                 if self.process.rule == "halve":
-                    boundaries.halve(code, self.y, length, steps, self.bounded)
+                    boundaries.halve(code, self.y, length, root, steps, self.bounded)
                 else:
                     moved = [
                         fma(kick, root, drift * h)
@@ -221,18 +223,23 @@ class _Paths:
             sums.append(sums[-1] + rate)
         total = sums[-1]
         arrival = self.t() + self.streams.exponential() / total
-        happens, pick = arrival < self.stop(), self.streams.uniform() * total
-        reached = [where((pick < partial) & happens & self.running(), 1, 0) for partial in sums]
+        pick = self.streams.uniform() * total
+        reached = [*(where(pick < partial, 1, 0) for partial in sums[:-1]), self.code.real(1)]
         chosen = [reached[0], *(b - a for a, b in pairwise(reached))]
-        is_wrong = ~is_finite(total) | (lowest < -1e-9 * abs(total))
         for state, value in zip(self.y, self._changes(chosen, y), strict=True):
             state.set(value)
-        self.count.set(self.count() + reached[-1])
-        self.t.set(where(happens, arrival, self.stop()))
-        self.outcome.set(
-            where(is_finite(total), float(Outcome.NEGATIVE_RATE), float(Outcome.NOT_FINITE)),
-            only=is_wrong & self.running(),
-        )
+        self.count.set(self.count() + 1)
+        self.t.set(arrival)
+        is_wrong = ~is_finite(total) | (lowest < -1e-9 * abs(total))
+        # A jump is made first and taken back, so that the next need not wait for the division.
+        is_void = ~((arrival < self.stop()) & (total > 0) & self.running())
+        with self.code.when(is_void | is_wrong, rarely=True):
+            for state, value in zip(self.y, y, strict=True):
+                state.set(value, only=is_void)
+            self.count.set(self.count() - 1, only=is_void)
+            self.t.set(self.stop(), only=is_void)
+            failure = where(is_finite(total), Outcome.NEGATIVE_RATE, Outcome.NOT_FINITE)
+            self.outcome.set(failure, only=is_wrong & self.running())
         return is_wrong
 
     # What is rare

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -186,11 +187,29 @@ class Value:
         index = lane.raw if isinstance(lane, Value) else HALF_INTEGER(lane)
         return self._new(self.builder.insert_element(self.raw, scalar.raw, index))
 
+    def split(self, lanes: int) -> list[Value]:
+        starts = range(0, self.lanes, lanes)
+        return [_shuffled(self, self, range(start, start + lanes)) for start in starts]
+
     def any(self) -> Value:
         """Whether a truth holds in some lane."""
         if not self.lanes:
             return self
         return self._new(self.builder.bitcast(self.raw, ir.IntType(self.lanes))).compare("!=", 0)
+
+
+def _shuffled(a: Value, b: Value, lanes: Sequence[int]) -> Value:
+    mask = ir.Constant(ir.VectorType(HALF_INTEGER, len(lanes)), list(lanes))
+    return a._new(a.builder.shuffle_vector(a.raw, b.raw, mask))
+
+
+def joined(parts: Sequence[Value]) -> Value:
+    """One long vector."""
+    result = parts[0]
+    for part in parts[1:]:
+        padded = _shuffled(part, part, [lane % part.lanes for lane in range(result.lanes)])
+        result = _shuffled(result, padded, range(result.lanes + part.lanes))
+    return result
 
 
 def where(condition: Value, a: Operand, b: Operand) -> Value:
