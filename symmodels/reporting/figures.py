@@ -29,6 +29,7 @@ _MAX_HISTOGRAMS = 4
 _MAX_SWEPT = 6
 _SCALE_RATIO = 15  # a series this much smaller than the largest gets a panel of its own
 _SAMPLE_PATHS = 3
+_BINS = 20
 _STYLE: Any = {
     "font.family": "serif",
     "font.serif": ["STIXGeneral", "DejaVu Serif"],
@@ -139,42 +140,49 @@ def time_series(run: Run) -> Figure:
             for ax, name in zip(
                 bottom[0].subplots(1, len(histograms), squeeze=False)[0], histograms, strict=True
             ):
-                ax.stairs(*run.histogram(name), fill=True, color=colours[name], alpha=0.8)
+                ax.stairs(*_histogram(run.final(name)), fill=True, color=colours[name], alpha=0.8)
                 ax.set_xlabel(f"{_label(run.model, name)} at the end")
             bottom[0].axes[0].set_ylabel("paths")
     return figure
 
 
-def draw_sweep(sweep: Sweep, ax: Any, name: str | None = None) -> Any:
-    """One quantity, by default the first: a curve, or over two varied names a map of colours.
+def _histogram(values: Array) -> tuple[Any, Array]:
+    """Up to 20 bins. For whole numbers each holds equally many of them, or the bars would jump."""
+    if (values != np.rint(values)).any() or abs(values).max() > 1e15:
+        return np.histogram(values, _BINS)
+    width = np.ceil((np.ptp(values) + 1) / _BINS)
+    return np.histogram(values, np.arange(values.min() - 0.5, values.max() + width, width))
 
-    Error bars are two standard errors. With more varied names, the others take their first values.
+
+def draw_sweep(sweep: Sweep, ax: Any, name: str | None = None) -> Any:
+    """One quantity, by default the first, against the first varied name.
+
+    A second name gives a curve for each of its values, or a map of colours if it has many.
+    Further names take their first values.
     """
     name = name or sweep.quantities[0]
     is_mean, labels = sweep.paths is not None, [_label(sweep.model, v) for v in sweep.varied]
     title = f"{'mean ' * is_mean}{_label(sweep.model, name)}"
 
     def grid(column: str) -> Array:
-        return sweep[column].reshape(*sweep.shape[:2], -1)[..., 0]
+        return sweep[column].reshape(*(*sweep.shape, 1)[:2], -1)[..., 0]
 
     values, x = grid(f"{name}_mean" if is_mean else name), grid(sweep.varied[0])
-    if len(sweep.varied) > 1:
-        mesh = ax.pcolormesh(x, grid(sweep.varied[1]), values, shading="nearest", rasterized=True)
+    y = grid(sweep.varied[:2][-1])
+    if x.shape[1] > len(_COLOURS):
+        order = np.ix_(x[:, 0].argsort(), y[0].argsort())
+        mesh = ax.pcolormesh(x[order], y[order], values[order], shading="nearest", rasterized=True)
         ax.figure.colorbar(mesh, ax=ax, label=title)
         ax.set(xlabel=labels[0], ylabel=labels[1])
         return ax
-    errors = 2 * grid(f"{name}_stderr") if is_mean else None
-    ax.errorbar(
-        x,
-        values,
-        errors,
-        color=_COLOURS[0],
-        marker="o" if len(x) <= 60 else None,
-        ms=3,
-        lw=1,
-        capsize=2,
-    )
-    ax.set(xlabel=labels[0], ylabel=title)
+    order, marker = x[:, 0].argsort(), "o" if len(x) <= 60 else None
+    for j, colour in enumerate(_COLOURS[: x.shape[1]]):
+        errors = 2 * grid(f"{name}_stderr")[order, j] if is_mean else None
+        style = {"color": colour, "marker": marker, "ms": 3, "lw": 1, "capsize": 2}
+        ax.errorbar(x[order, j], values[order, j], errors, label=f"{y[0, j]:g}", **style)
+    if len(sweep.varied) > 1:
+        ax.legend(title=labels[1], loc="center left", bbox_to_anchor=(1, 0.5))
+    ax.set(xlabel=labels[0], ylabel=title + " ± 2 s.e." * is_mean)
     return ax
 
 
@@ -186,6 +194,8 @@ def sweep_plot(sweep: Sweep) -> Figure:
             figure.subplots(len(names), sharex=True, squeeze=False)[:, 0], names, strict=True
         ):
             draw_sweep(sweep, ax, name).label_outer()
+        if rest := [f"{_label(sweep.model, v)} = {sweep[v][0]:g}" for v in sweep.varied[2:]]:
+            figure.suptitle(", ".join(rest))
     return figure
 
 

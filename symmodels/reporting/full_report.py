@@ -72,7 +72,7 @@ def _pictures(contents: Contents, run: Run) -> Iterator[d.Figure]:
     if isinstance(run, Ensemble):
         caption = (
             "The mean over all paths (thick), the central 90% of them (shaded) and three of them"
-            " (thin); beside them, a histogram of the values at the end."
+            " (thin); below, a histogram of the values at the end."
         )
         yield d.Figure("time-series", [caption], figures.time_series(run))
         return

@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import symmodels as sm
-from symmodels.kernels.stochastic import normal_numbers
+from symmodels.kernels import machine
+from symmodels.kernels.dop853 import dop853
+from symmodels.kernels.stochastic import normal_numbers, stochastic
 from symmodels.simulation import reference
 from symmodels.simulation.batches import by_the_driver
 from symmodels.simulation.paths import key_of
@@ -120,3 +122,24 @@ def test_a_map_agrees_to_rounding():
         pytest.approx(by_the_driver(Problem(built), plan).states[:, :, 0], rel=1e-13)
         == sm.simulate(built, 30, points=7).values.T
     )
+
+
+@pytest.mark.parametrize("missing", [("avx512",), ("avx", "fma", "f16c", "vaes", "vpclmul")])
+def test_a_processor_with_narrower_vectors_agrees(missing, monkeypatch):
+    def run():
+        for cached in (stochastic, dop853):
+            cached.cache_clear()
+        options = {"dt": 1e-3, "paths": 21, "seed": 1, "boundary": "halve"}
+        paths = sm.simulate(model("tilapia", P=0.01), 0.3, **options).ends
+        return paths, sm.sweep(model("tilapia"), {"r": np.linspace(6, 7, 21)}, 2).values
+
+    paths, grid = run()
+    narrower = type(machine._features())(machine._features())
+    narrower.update({name: False for name in narrower if name.startswith(missing)})
+    with monkeypatch.context() as patch:
+        patch.setattr(machine, "_features", lambda: narrower)
+        other_paths, other_grid = run()
+    run()  # leaves no narrow kernel in the cache
+    # Without fused multiplication the single-precision normals round differently.
+    assert other_paths == pytest.approx(paths, rel=1e-4, abs=1e-4)
+    assert other_grid == pytest.approx(grid, rel=1e-8)

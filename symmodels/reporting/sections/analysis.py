@@ -120,7 +120,8 @@ def _about_equilibria(analysis: Analysis) -> Iterator[d.Line]:
     for point in notable[:4]:
         yield [
             equilibria.position(point),
-            f" is {'' if point.type == 'centre' else 'a '}{equilibria.verdict(point)}.",
+            f" is {'' if point.type == 'centre' else 'a '}{equilibria.verdict(point)}",
+            " if the noise is left out." if analysis.model.kind == "sde" else ".",
         ]
     if feasible and not families and all(p.stability == "unstable" for p in feasible):
         yield [
