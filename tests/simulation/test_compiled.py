@@ -130,8 +130,10 @@ def test_a_processor_with_narrower_vectors_agrees(missing, monkeypatch):
         for cached in (stochastic, dop853):
             cached.cache_clear()
         options = {"dt": 1e-3, "paths": 21, "seed": 1, "boundary": "halve"}
-        paths = sm.simulate(model("tilapia", P=0.01), 0.3, **options).ends
-        return paths, sm.sweep(model("tilapia"), {"r": np.linspace(6, 7, 21)}, 2).values
+        # Only a few steps: halving near zero magnifies any rounding error without bound.
+        paths = sm.simulate(model("tilapia", P=0.01), 0.005, **options)
+        assert paths.boundary_share > 0.05
+        return paths.ends, sm.sweep(model("tilapia"), {"r": np.linspace(6, 7, 21)}, 2).values
 
     paths, grid = run()
     narrower = type(machine._features())(machine._features())
@@ -141,5 +143,5 @@ def test_a_processor_with_narrower_vectors_agrees(missing, monkeypatch):
         other_paths, other_grid = run()
     run()  # leaves no narrow kernel in the cache
     # Without fused multiplication the single-precision normals round differently.
-    assert other_paths == pytest.approx(paths, rel=1e-4, abs=1e-4)
+    assert other_paths == pytest.approx(paths, rel=1e-5, abs=1e-6)
     assert other_grid == pytest.approx(grid, rel=1e-8)
