@@ -43,7 +43,7 @@ def halve(
         root.set(root() * its_root)
         for state, (y, drift, noise) in zip(after, steps, strict=True):
             state.set(fma(noise, root(), fma(drift, length(), y)))
-        leave_if(~any_negative([after[i]() for i in bounded]).any())
+        leave_if(~(any_negative([after[i]() for i in bounded]) & (length() > 0)).any())
 
 
 def _power_of_two_below(x: Value) -> tuple[Value, Value]:

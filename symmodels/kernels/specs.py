@@ -17,6 +17,7 @@ class Outcome(IntEnum):
     NEEDS_CARE = 4  # stiff, or below the absolute tolerance and back: for the general driver
     NEGATIVE_RATE = 5
     ENDLESS_EVENTS = 6
+    BAD_ASSIGNMENT = 7
 
 
 @dataclass(frozen=True)
@@ -66,4 +67,5 @@ class Process:
     normals: tuple[sp.Symbol, ...]
     rule: str
     events: tuple[Trigger, ...] = ()
+    alarms: tuple[sp.Expr, ...] = ()  # times to land on that move as the path goes
     given_normals: bool = False  # read from the caller's array, not drawn

@@ -6,7 +6,7 @@ as output, a switch time or a failure, waits behind one comparison of the clock 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache, reduce
 from itertools import pairwise
 
@@ -21,7 +21,7 @@ from symmodels.kernels.machine import Kernel
 from symmodels.kernels.randomness import Streams
 from symmodels.kernels.specs import Outcome, Process
 from symmodels.kernels.triggers import Triggers
-from symmodels.kernels.values import INTEGER, Value, fma, is_finite, smaller, sqrt, where
+from symmodels.kernels.values import INTEGER, Value, fma, is_finite, larger, smaller, sqrt, where
 
 ARGUMENTS: dict[str, type] = {
     "key": int,
@@ -103,7 +103,8 @@ class _Paths:
             code.variable(zero) for _ in range(7)
         )
         self.row, self.stop_number = (code.variable(zero.bits_as(INTEGER)) for _ in range(2))
-        self.stop = code.variable(code.memory("stops")[0].spread(code.lanes))
+        first_stop = code.memory("stops")[0].spread(code.lanes)
+        self.scheduled, self.stop = code.variable(first_stop), code.variable(first_stop)
         self.running = code.variable(self.local < code.argument("paths"))
         self.steps = code.variable(code.integer(0))
         self.reports = code.memory("reports", vectors=True).after(
@@ -132,7 +133,6 @@ class _Paths:
         # The first pass takes no step: it fires the events at time 0 and writes the first row.
         before = [code.variable(value) for value in (code.real(0), *start)]
         with code.loop() as leave_if:
-            self._apply_events()
             self._attend(before[0](), [value() for value in before[1:]])
             leave_if(~self.running().any())
             with code.loop() as step_no_more:
@@ -148,8 +148,12 @@ class _Paths:
     def _apply_events(self) -> None:
         if self.triggers:
             endless = self.triggers.apply(self.running())
-            with self.code.when(endless, rarely=True):
-                self._give_up(endless, Outcome.ENDLESS_EVENTS, self.t(), [y() for y in self.y])
+            y = [state() for state in self.y]
+            self._give_up(endless, Outcome.ENDLESS_EVENTS, self.t(), y)
+            faults = [~is_finite(value()) for value in (*self.y, *self.p.values())]
+            faults += [y[i] < 0 for i in self.bounded]
+            faults += [x.compare("!=", x.intrinsic("rint")) for x in y if self.is_jump]
+            self._give_up(reduce(Value.__or__, faults), Outcome.BAD_ASSIGNMENT, self.t(), y)
 
     # One step
 
@@ -256,20 +260,32 @@ class _Paths:
             is_over, where(stopped, float(Outcome.STOPPED), float(Outcome.TOO_MANY_STEPS)), t, y
         )
         slack = dt * 1e-6
+        self.t.set(self.stop(), only=self.t() >= self.stop() - slack)
         with code.loop() as leave_if:
-            landed = self.running() & (self.t() >= self.stop() - slack)
+            landed = self.running() & (self.t() >= self.scheduled() - slack)
             leave_if(~landed.any())
-            self.t.set(self.stop(), only=landed)
+            self.t.set(larger(self.t(), self.scheduled()), only=landed)
             self.stop_number.set(self.stop_number() + 1, only=landed)
-            self.stop.set(code.memory("stops").gather(self.stop_number()))
-        self._record(t, y, slack)
+            self.scheduled.set(code.memory("stops").gather(self.stop_number()))
+        if self.triggers:  # the rows within the step know nothing of the events at its end
+            self._record(t, y, slack, lambda late: late > slack)
+            self._apply_events()
+        self._record(t, y, slack, lambda late: late >= -slack)
         finished = self.running() & (self.t() >= code.argument("until"))
         self.reports[2] = where(finished, self.count(), self.reports[2])
         self.running.set(self.running() & ~finished)
+        self._plan_steps(dt, slack)
+
+    def _plan_steps(self, dt: Value, slack: Value) -> None:
+        self.stop.set(self.scheduled())
+        for alarm in map(self._translator(), self.process.alarms):
+            just_after = fma(alarm, 1 + 1e-14, 1e-300)
+            self.stop.set(just_after, only=(just_after > self.t()) & (just_after < self.stop()))
         left = self.stop() - self.t()
         self.h.set(where(self.running(), where(left < dt + slack, left, dt), 0))
         self.root_h.set(sqrt(self.h()))
-        self.attention.set(smaller(self.due() - slack, self.stop() - dt - slack))
+        if not self.process.alarms:  # which any step may move, so each gets attention
+            self.attention.set(smaller(self.due() - slack, self.stop() - dt - slack))
 
     def _give_up(
         self, lanes: Value, outcome: Value | Outcome, t: Value, y: Sequence[Value]
@@ -283,10 +299,13 @@ class _Paths:
             for state in self.y:  # so that a dead lane never asks for the boundary rule
                 state.set(0, only=lanes)
 
-    def _record(self, t: Value, y: list[Value], slack: Value) -> None:
+    def _record(
+        self, t: Value, y: list[Value], slack: Value, is_ready: Callable[[Value], Value]
+    ) -> None:
+        """Write the rows for which `is_ready` holds of the time since they were due."""
         code, width = self.code, len(self.y) + len(self.p)
         with code.loop() as leave_if:
-            ready = self.running() & (self.t() >= self.due() - slack)
+            ready = self.running() & is_ready(self.t() - self.due())
             leave_if(~ready.any())
             late = self.t() - self.due()
             behind = where(late > slack, 1 if self.is_jump else late / (self.t() - t), 0)

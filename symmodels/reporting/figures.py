@@ -140,16 +140,17 @@ def time_series(run: Run) -> Figure:
             for ax, name in zip(
                 bottom[0].subplots(1, len(histograms), squeeze=False)[0], histograms, strict=True
             ):
-                ax.stairs(*_histogram(run.final(name)), fill=True, color=colours[name], alpha=0.8)
+                ax.stairs(*_histogram(run, name), fill=True, color=colours[name], alpha=0.8)
                 ax.set_xlabel(f"{_label(run.model, name)} at the end")
             bottom[0].axes[0].set_ylabel("paths")
     return figure
 
 
-def _histogram(values: Array) -> tuple[Any, Array]:
+def _histogram(run: Ensemble, name: str) -> tuple[Any, Array]:
     """Up to 20 bins. For whole numbers each holds equally many of them, or the bars would jump."""
+    values = run.final(name)
     if (values != np.rint(values)).any() or abs(values).max() > 1e15:
-        return np.histogram(values, _BINS)
+        return run.histogram(name, _BINS)
     width = np.ceil((np.ptp(values) + 1) / _BINS)
     return np.histogram(values, np.arange(values.min() - 0.5, values.max() + width, width))
 
@@ -170,8 +171,8 @@ def draw_sweep(sweep: Sweep, ax: Any, name: str | None = None) -> Any:
     values, x = grid(f"{name}_mean" if is_mean else name), grid(sweep.varied[0])
     y = grid(sweep.varied[:2][-1])
     if x.shape[1] > len(_COLOURS):
-        order = np.ix_(x[:, 0].argsort(), y[0].argsort())
-        mesh = ax.pcolormesh(x[order], y[order], values[order], shading="nearest", rasterized=True)
+        cells = np.ix_(x[:, 0].argsort(), y[0].argsort())
+        mesh = ax.pcolormesh(x[cells], y[cells], values[cells], shading="nearest", rasterized=True)
         ax.figure.colorbar(mesh, ax=ax, label=title)
         ax.set(xlabel=labels[0], ylabel=labels[1])
         return ax

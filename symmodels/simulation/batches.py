@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from symmodels.errors import ComputationError
+from symmodels.errors import ComputationError, ModelError
 from symmodels.kernels.deterministic import DeterministicKernel
 from symmodels.kernels.dop853 import dop853
 from symmodels.kernels.fixed_step import iteration, runge_kutta
@@ -131,7 +131,7 @@ def run_many(
         try:
             run = by_the_driver(problem.starting_at(y0[:, k], p[:, k]), plan)
             ends[:, k], parameters[:, k] = run.states[:, -1, 0], run.parameters[:, -1, 0]
-        except ComputationError as error:
+        except (ComputationError, ModelError) as error:
             failures[k] = str(error)
     return ends, parameters, failures
 

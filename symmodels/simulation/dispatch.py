@@ -19,7 +19,7 @@ from symmodels.model.definition import Model, require_model
 from symmodels.simulation import ensembles
 from symmodels.simulation.batches import run_one
 from symmodels.simulation.events import Events
-from symmodels.simulation.paths import run_paths
+from symmodels.simulation.paths import run_paths, stops
 from symmodels.simulation.plan import STOCHASTIC, Plan, make_plan, step_count
 from symmodels.simulation.problem import Problem, problem_of
 from symmodels.simulation.results import Ensemble, Run, Trajectories
@@ -81,7 +81,8 @@ def simulate(
         _warn_of_negatives(problem, plan, found)
         values = problem.observed(wanted, plan.times[:, None], found.states, found.parameters)
         return Run(columns=labels, values=values[:, :, 0].T, boundary_share=share, **about)
-    problem.process(plan.method, plan.boundary)  # so that a refusal comes before any work
+    problem.process(plan.method, plan.boundary)  # these two refuse before any work is done
+    stops(problem, plan)
     keep = max(1, ensembles.MAX_KEPT_VALUES // (len(wanted) * len(plan.times)))
     tasks, count = (
         ensembles.tasks(problem, plan, wanted, keep),

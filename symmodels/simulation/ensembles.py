@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import sympy as sp
 
-from symmodels.errors import ComputationError
+from symmodels.errors import ComputationError, ModelError
 from symmodels.model.numeric import Array
 from symmodels.simulation.paths import run_paths
 from symmodels.simulation.plan import Plan, step_count
@@ -72,14 +72,16 @@ def _summary(
     try:
         found = run_paths(problem, plan, paths, stop)
         samples = problem.observed(wanted, plan.times[:, None], found.states, found.parameters)
-    except ComputationError as error:
+    except (ComputationError, ModelError) as error:
         return str(error)
-    mean = samples.mean(axis=2)
+    mean, signs = samples.mean(axis=2), problem.model.signs
+    is_bounded = [x in problem.model.states and signs[x] != "real" for x in wanted]
+    is_extinct = (samples == 0) | ((samples < 0) & np.reshape(is_bounded, (-1, 1, 1)))
     return Summary(
         paths=len(paths),
         mean=mean,
         squares=((samples - mean[..., None]) ** 2).sum(axis=2),
-        extinct=(samples <= 0 if plan.boundary == "none" else samples == 0).sum(axis=2),
+        extinct=is_extinct.sum(axis=2),
         final=samples[:, -1].copy(),
         kept=samples[..., : max(0, keep - paths.start)].copy(),
         boundary_steps=found.boundary_steps,

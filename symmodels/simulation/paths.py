@@ -114,7 +114,10 @@ def _as_normals(plan: Plan, paths: range, landings: Array, process: Process, lan
             f"the increments have {plan.increments.shape[1]} steps of {plan.increments.shape[2]}"
             f" processes. Give {steps} steps of {len(process.normals)}."
         )
-    if (abs(landings[:-1] / plan.dt - np.rint(landings[:-1] / plan.dt)) > 1e-6).any():
+    if (
+        process.alarms
+        or (abs(landings[:-1] / plan.dt - np.rint(landings[:-1] / plan.dt)) > 1e-6).any()
+    ):
         raise InputError(
             "a switch or an event falls between two of the given increments. Choose dt to meet it."
         )
@@ -143,6 +146,10 @@ def path_failure(
             f"a flow has a negative rate at {at}. Write its gain and its loss as two flows."
         ),
         Outcome.ENDLESS_EVENTS: f"the events set one another off without end at {at}.",
+        Outcome.BAD_ASSIGNMENT: (
+            f"an event gives a value that is not allowed at {at}. It must be finite, not negative "
+            "unless declared with 'real:', and for gillespie whole: use max or round."
+        ),
         Outcome.STOPPED: "the run was stopped.",
     }
     if outcome in messages:

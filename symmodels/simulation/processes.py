@@ -11,6 +11,7 @@ import sympy as sp
 from symmodels.algebra.evaluation import vanishes
 from symmodels.algebra.ring import factored
 from symmodels.errors import InputError
+from symmodels.formats.formulas import formula
 from symmodels.kernels.specs import Channel, Process, Rates, Symbols, Trigger
 from symmodels.model.calculus import gradient, in_pieces
 from symmodels.model.definition import Model
@@ -49,9 +50,8 @@ def process(model: Model, method: str, boundary: str | None) -> Process:
         replace(c, drift=ready(c.drift), noise=ready(c.noise), variance=ready(c.variance))
         for c in channels
     ]
-    return Process(
-        _symbols(model), tuple(channels), normals, boundary or "jump", _triggers(model, ready)
-    )
+    events, alarms = _triggers(model, ready), tuple(map(ready, _alarms(model, method)))
+    return Process(_symbols(model), tuple(channels), normals, boundary or "jump", events, alarms)
 
 
 def _flow_channels(model: Model, normals: tuple[sp.Symbol, ...] | None) -> list[Channel]:
@@ -127,6 +127,8 @@ def _with_milstein_terms(
         term = sp.Add(*terms)
         if channel.variance != 1 and term != 0:  # a flow that has stopped stays stopped
             term = sp.Piecewise((term, channel.variance > 0), (0, True))
+        elif term != 0 and model.signs[x := states[channel.changes[0][0]]] != "real":
+            term = sp.Piecewise((term, sp.Ne(x, 0)), (0, True))  # or √x would leave zero again
         result.append(replace(channel, drift=channel.drift + term))
     return result
 
@@ -158,6 +160,30 @@ def _varies_smoothly(expr: sp.Basic, model: Model) -> bool:
     if (expr.is_Relational or isinstance(expr, STEPS)) and not expr.has(*model.states):
         return False
     return expr == model.time or any(_varies_smoothly(arg, model) for arg in expr.args)
+
+
+def _alarms(model: Model, method: str) -> list[sp.Expr]:
+    """The times of events and switches that depend on what changes along a path.
+
+    A diffusion looks at the rest after each step. A jump process would pass over them.
+    """
+    t, is_jump = model.time, method == "gillespie"
+    targets = {target for event in model.events for target in event.assignments}
+    moving = targets | {*model.states} if is_jump else targets - {*model.states}
+    triggers = [(event.kind, model.expand(event.trigger)) for event in model.events]
+    alarms = [trigger for kind, trigger in triggers if kind == "at" and trigger.has(*moving)]
+    exprs = [*model.rhs, *model.diffusion, *(e for kind, e in triggers if kind != "at")]
+    parts = {p for e in exprs if e.has(t) for p in in_pieces(e).atoms(sp.Rel, *STEPS)}
+    for part in sorted((p for p in parts if p.has(t) and p.has(*moving)), key=str):
+        gap = part.lhs - part.rhs if part.is_Relational else part
+        if part.is_Relational and not gap.has(*STEPS) and not gap.diff(t).has(t):
+            alarms.append(-gap.xreplace({t: 0}) / gap.diff(t))
+        elif is_jump and (not part.is_Relational or _varies_smoothly(gap, model)):
+            raise InputError(
+                f"gillespie cannot tell when {formula(part)} changes, as that depends on the "
+                f"path. Compare {t} itself with a time, or use euler-maruyama."
+            )
+    return alarms
 
 
 def _triggers(model: Model, ready: Callable[[sp.Basic], sp.Basic]) -> tuple[Trigger, ...]:

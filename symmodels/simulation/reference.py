@@ -53,10 +53,12 @@ def diffusion(problem: Problem, plan: Plan, normals: Iterable[Array]) -> Array:
                 break
             h /= 2
         t, y = t + h, after
-        if events:
-            events.apply(t, y[:, None], p[:, None])
         while landings and t >= landings[0] - 1e-6 * dt:
             t = landings.pop(0)
+        if events:
+            times.append(np.nextafter(t, 0))
+            states.append(y.copy())
+            events.apply(t, y[:, None], p[:, None])
         times.append(t)
         states.append(y)
         if not landings:

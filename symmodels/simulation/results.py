@@ -137,4 +137,9 @@ class Ensemble(Run):
 
     def histogram(self, quantity: str | sp.Symbol, bins: int = 20) -> tuple[Any, Array]:
         """The counts and the edges of the bins at the end time, as `numpy.histogram` gives them."""
-        return np.histogram(self.final(quantity), bins)
+        values = self.final(quantity)
+        if np.ptp(values) > 1e-11 * abs(values[0]):
+            return np.histogram(values, bins)
+        margin = abs(values[0]) / 100 or 0.5  # equal but for rounding, as a conserved total is
+        span = (values[0] - margin, values[0] + margin)
+        return np.histogram(np.full_like(values, values[0]), bins, span)

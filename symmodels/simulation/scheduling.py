@@ -45,7 +45,7 @@ class Workforce:
         if self.executor is not None and self.workers is not None:
             raise InputError("an executor has its own workers. Give one of the two.")
         if self.workers is not None and not (
-            isinstance(self.workers, int) and 1 <= self.workers <= 4096
+            isinstance(self.workers, int | np.integer) and 1 <= self.workers <= 4096
         ):
             raise InputError(f"workers is {self.workers}. Give a whole number from 1 to 4096.")
 

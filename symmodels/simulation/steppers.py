@@ -20,6 +20,7 @@ Rate = Callable[[float, Array], Array]
 _SCIPY_NAMES = {"auto": "DOP853", "radau": "Radau"}
 _STEPS_OF_A_FORCED_RUN = 200
 _FINEST = 1e-90
+_LEAST_SIZE = 1e-130  # below this, the square of a weighted error overflows
 _STIFFNESS_CHECK_EVERY = 100
 _STABILITY_LIMIT = 4.0  # DOP853 is stable up to about h·|λ| = 6
 _PROGRESS_CHECK_EVERY = 5_000
@@ -32,7 +33,8 @@ def default_atol(plan: Plan, y0: Array) -> Array:
         return np.full(y0.shape, plan.atol)
     sizes = abs(y0)
     smallest = np.where(sizes > 0, sizes, 1).min(axis=0)
-    return plan.rtol / 100 * np.minimum(np.maximum(np.where(sizes > 0, sizes, smallest), 1e-30), 1)
+    sizes = np.where(sizes > 0, sizes, np.maximum(smallest, 1e-30))
+    return plan.rtol / 100 * np.minimum(np.maximum(sizes, _LEAST_SIZE), 1)
 
 
 def longest_step(problem: Problem, plan: Plan) -> float:

@@ -15,16 +15,16 @@ import sympy as sp
 
 from symmodels.errors import ComputationError, InputError, SymmodelsWarning
 from symmodels.model.definition import Model, require_model
-from symmodels.model.numeric import Array, compile_expressions
-from symmodels.model.resolution import resolve
+from symmodels.model.numeric import Array
 from symmodels.simulation import ensembles
 from symmodels.simulation.batches import run_many, runs_in_a_task
 from symmodels.simulation.dispatch import boundary_share, quantities, warn_of_boundary
 from symmodels.simulation.paths import check_start
 from symmodels.simulation.plan import STOCHASTIC, Plan, check_size, make_plan
-from symmodels.simulation.problem import Problem, problem_of
+from symmodels.simulation.problem import Problem
 from symmodels.simulation.results import Table
 from symmodels.simulation.scheduling import Workforce
+from symmodels.studies.grids import Grid
 
 DEFAULT_PATHS = 100
 _MAX_STOCHASTIC_POINTS = 10**6
@@ -66,9 +66,10 @@ def sweep(
     """
     require_model(model)
     axes = _axes(model, vary)
-    # The least values decide which signs are assumed.
-    problem = problem_of(model.with_values({s: values.min() for s, values in axes.items()}).plain)
-    axes = {model.in_plain_symbols(symbol): values for symbol, values in axes.items()}
+    size = math.prod(map(len, axes.values()))
+    check_size(size * (len(axes) + 4 * len(model.states) + len(model.parameters)))
+    grid = Grid(model, axes)
+    problem = grid.problem
     for option in sorted(
         options.keys() - {"dt", "steps", "rtol", "atol", "paths", "seed", "boundary"}
     ):
@@ -80,20 +81,18 @@ def sweep(
     ):
         options["paths"] = DEFAULT_PATHS
     plan = make_plan(problem.model, method, until, 2, round, **options)
-    wanted, size = quantities(problem.model, columns), math.prod(map(len, axes.values()))
-    check_size(size * (len(axes) + 4 * len(problem.y0) + len(problem.p)))
-    grid = dict(
-        zip(
-            axes, (mesh.ravel() for mesh in np.meshgrid(*axes.values(), indexing="ij")), strict=True
-        )
-    )
-    y0, p = _starts(problem, grid, size)
+    wanted, workforce = quantities(problem.model, columns), Workforce(workers, executor)
     run = _with_noise if plan.method in STOCHASTIC else _without_noise
-    results, failures, share = run(problem, plan, wanted, y0, p, Workforce(workers, executor))
-    varied = {
-        (problem.model.initial_symbol(s) if s in problem.model.states else s).name: v
-        for s, v in grid.items()
-    }
+    results: dict[str, Array] = {}
+    failures, share, varied = grid.failures, 0.0, grid.columns()
+    for alike, rows in grid.groups():
+        found, failed, acted = run(
+            alike, plan, wanted, grid.y0[:, rows], grid.p[:, rows], workforce
+        )
+        for name, values in found.items():
+            results.setdefault(name, np.full(size, np.nan))[rows] = values
+        failures |= {int(rows[k]): why for k, why in failed.items()}
+        share += acted * len(rows) / size
     _tell_of_failures(failures, varied, size)
     warn_of_boundary(plan, share)
     table = varied | {name: values for name, values in results.items() if name not in varied}
@@ -136,24 +135,6 @@ def _axes(model: Model, vary: Mapping[Any, Iterable[float]]) -> dict[sp.Symbol, 
     return axes
 
 
-def _starts(problem: Problem, grid: dict[sp.Symbol, Array], size: int) -> tuple[Array, Array]:
-    """The initial values and the parameters, with a column for each point."""
-    model = problem.model
-    p = np.array(
-        [grid.get(name, np.full(size, v)) for name, v in zip(model.values, problem.p, strict=True)]
-    )
-    own = {x: sp.Dummy() for x in model.states if x in grid}
-    starts = resolve(
-        {x: own.get(x) or model.expand(model.initial[x]) for x in model.states}, "initial value"
-    )
-    function = compile_expressions(
-        list(starts.values()), model.time, list(own.values()), list(model.values)
-    )
-    with np.errstate(all="ignore"):
-        y0 = function(0.0, np.array([grid[x] for x in own]).reshape(-1, size), p)
-    return y0, p.reshape(-1, size)
-
-
 Results = tuple[dict[str, Array], dict[int, str], float]
 
 
@@ -165,13 +146,21 @@ def _without_noise(
     tasks = (
         partial(run_many, problem, plan, y0[:, i : i + size], p[:, i : i + size]) for i in firsts
     )
-    ends, parameters, failed = zip(*workforce.results(tasks, len(firsts)), strict=True)
+    ends, finals, failed = zip(*workforce.results(tasks, len(firsts)), strict=True)
     failures = {
         first + k: why
         for first, part in zip(firsts, failed, strict=True)
         for k, why in part.items()
     }
-    values = problem.observed(wanted, plan.until, np.hstack(ends), np.hstack(parameters))
+    states, parameters = np.hstack(ends), np.hstack(finals)
+    try:
+        values = problem.observed(wanted, plan.until, states, parameters)
+    except ComputationError:
+        with np.errstate(all="ignore"):
+            values = problem.compile(wanted)(plan.until, states, parameters)
+        for i, k in np.argwhere(~np.isfinite(values)).tolist():
+            failures.setdefault(k, f"{wanted[i]} is not a finite number at the end.")
+    values[:, list(failures)] = np.nan
     return {symbol.name: row for symbol, row in zip(wanted, values, strict=True)}, failures, 0.0
 
 

@@ -270,3 +270,11 @@ def test_in_a_map_equal_means_equal():
         model("x[n+1] = x + 2; x[0] = 0\nwhen x == 3: x = 100\nwhen x == 6: x = 1"), 3
     )
     assert run["x"].tolist() == [0, 2, 4, 1]
+
+
+@pytest.mark.parametrize("method", ["auto", "rk45", "lsoda"])
+def test_a_tiny_start_keeps_its_digits(method):
+    run = sm.simulate(model("x' = x*(1 - x); x(0) = 1e-60"), 138, method=method)
+    assert run["x"][-1] == pytest.approx(1 / (1 + 1e60 * np.exp(-138)), rel=1e-6)
+    fed = sm.simulate(model("x' = 1 - x; x(0) = 1e-200"), 1, method=method)
+    assert fed["x"][-1] == pytest.approx(1 - np.exp(-1))

@@ -233,3 +233,21 @@ def test_ctrl_c_stops_a_long_run(options):
             assert b"KeyboardInterrupt" in process.communicate(timeout=20)[1]
         finally:
             process.kill()
+
+
+def test_milstein_leaves_the_extinct_extinct():
+    """Feller's diffusion has died out by t with the probability exp(-2x/t)."""
+    built = model("dx = sqrt(x)*dW; x(0) = 1")
+    run = sm.simulate(built, 2, method="milstein", paths=20_000, steps=2000, seed=1, points=2)
+    assert run["x_extinct"][-1] == pytest.approx(np.exp(-1), abs=0.015)
+
+
+def test_a_real_state_below_zero_is_not_extinct():
+    built = model("real: x\ndx = -x*dt + dW; x(0) = 0")
+    assert sm.simulate(built, 1, paths=50, steps=10, boundary="none")["x_extinct"][-1] == 0
+
+
+def test_the_histogram_of_a_conserved_total():
+    built = model("A -> B : A\nA(0) = 100; B(0) = 0; N = A + B")
+    run = sm.simulate(built, 3, paths=30, steps=10, seed=1, columns=["N"])
+    assert run.histogram("N")[0].max() == 30

@@ -96,3 +96,31 @@ def test_the_command(cli):
 def test_bad_grids(cli, vary, words):
     status, _, err = cli("sweep", "logistic", "--vary", vary)
     assert (status, words in err) == (2, True)
+
+
+@pytest.mark.filterwarnings("ignore::symmodels.SymmodelsWarning")
+@pytest.mark.parametrize(
+    ("text", "name", "values"),
+    [("dx = dW; x(0) = 1", "x", [-1, 0.5, 1]), ("dx = -x*dt + x*dW; x(0) = 1 - a", "a", [0.5, 3])],
+)
+def test_a_point_does_not_depend_on_the_signs_of_the_others(text, name, values):
+    options = {"paths": 50, "seed": 1, "steps": 100}
+    found = sm.sweep(model(text), {name: values}, 2, **options)
+    for row, value in zip(found.values, values, strict=True):
+        alone = sm.simulate(model(text, **{name: value}), 2, points=2, **options)
+        assert np.array_equal(row[1:], alone.values[-1])
+
+
+@pytest.mark.parametrize(
+    ("text", "values", "expected"),
+    [
+        ("x' = 0; x(0) = 1/a; q = x", [0, 1, 2], [np.nan, 1, 0.5]),
+        ("x' = 0; x(0) = sqrt(5 - a); q = x", [1, 9, 4], [2, np.nan, 1]),
+        ("x' = 0; x(0) = 1; q = x/(a - 2)", [1, 2, 3], [-1, np.nan, 1]),
+        ("x' = 0; x(0) = 1; q = x\nat t = a - 2: x = 3", [1, 2.5, 9], [np.nan, 3, 1]),
+    ],
+)
+def test_a_point_at_which_the_model_is_not_defined(text, values, expected):
+    with pytest.warns(sm.SymmodelsWarning, match="1 of 3 points failed"):
+        found = sm.sweep(model(text), {"a": values}, 1, columns=["q"])
+    assert found["q"] == pytest.approx(expected, nan_ok=True)
