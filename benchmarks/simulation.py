@@ -200,14 +200,15 @@ def size() -> None:
         time.sleep(4)
         process.send_signal(signal.SIGINT)
         print(f"Ctrl-C stops a run in {timeit.timeit(process.wait, number=1):.2f} s")
-    began, child = time.perf_counter(), subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(child.pid, 0)
-    assert status == 0
-    peak = usage.ru_maxrss / 1024
-    print(
-        f"100,000 paths of 100,000 steps: {time.perf_counter() - began:.0f} s, at most"
-        f" {peak:.0f} MB"
+    # Through a small process, since a child's peak includes that of the one it was forked from.
+    watcher = (
+        "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True,"
+        " capture_output=True); print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
     )
+    began = time.perf_counter()
+    peak = int(subprocess.check_output([sys.executable, "-c", watcher, *command])) / 1024
+    took = time.perf_counter() - began
+    print(f"100,000 paths of 100,000 steps: {took:.0f} s, at most {peak:.0f} MB")
 
 
 def main() -> None:
