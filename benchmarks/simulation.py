@@ -34,122 +34,77 @@ TILAPIA = sm.load("tilapia")
 ERROR = 1e-8
 TOLERANCES = 10.0 ** -np.arange(6, 13.6, 0.25)
 
+Run = Callable[[], Any]
+Counts = tuple[float, float]  # of steps, runs or jumps: ours and the peer's
 
-def seconds(run: Callable[[], Any], repeats: int = 3) -> float:
+
+def seconds(run: Run, repeats: int = 3) -> float:
     """The best of a few, after a first run that may compile."""
     run()
     return min(timeit.repeat(run, number=1, repeat=repeats))
 
 
-def row(work: str, ours: float, peer: str, theirs: float, unit: str) -> None:
-    scale = {"s": 1, "ms": 1e3, "µs": 1e6, "ns": 1e9}[unit]
-    print(
-        f"| {work} | {ours * scale:.3g} {unit} | {peer} | {theirs * scale:.3g} {unit} |"
-        f" {theirs / ours:.1f} |",
-        flush=True,
-    )
+def row(
+    work: str, ours: Run, peer: str, theirs: Run, unit: str, rounds: int, counts: Counts = (1, 1)
+) -> None:
+    """The two take turns and the best of each counts, so that a busy spell slows neither alone."""
+    times = [[timeit.timeit(run, number=1) for run in (ours, theirs)] for _ in range(rounds)]
+    a, b = np.min(times, axis=0) / counts * {"s": 1, "ms": 1e3, "µs": 1e6, "ns": 1e9}[unit]
+    print(f"| {work} | {a:.3g} {unit} | {peer} | {b:.3g} {unit} | {b / a:.1f} |", flush=True)
 
 
 def whole_sweep() -> None:
-    options = (
-        "tilapia --set r=24 --vary a=1:30:30 --until 10 --dt 1e-4 --paths 400 --boundary halve"
-        " --seed 1"
-    )
-    commands = [*SYMMODELS, "sweep", *options.split()], [sys.executable, "-c", peers.NUMBA_SWEEP]
-    ours, theirs = (
-        timeit.timeit(partial(subprocess.run, c, check=True, capture_output=True), number=1)
-        for c in commands
-    )
-    row(
-        f"the sweep with `halve`, whole process, {os.cpu_count()} threads",
-        ours,
-        "Numba loop",
-        theirs,
-        "s",
-    )
+    options = "--set r=24 --vary a=1:30:30 --until 10 --dt 1e-4 --paths 400 --boundary halve"
+    own = [*SYMMODELS, "sweep", "tilapia", *options.split()]
+    commands = own, [sys.executable, "-c", peers.NUMBA_SWEEP]
+    ours, theirs = (partial(subprocess.run, c, check=True, capture_output=True) for c in commands)
+    work = f"the sweep with `halve`, whole process, {os.cpu_count()} threads"
+    row(work, ours, "Numba loop", theirs, "s", 2)
 
 
 def step() -> None:
-    paths, steps, dt = 2048, 5000, 1e-4
-    run = partial(
-        sm.simulate,
-        TILAPIA.with_values(r=24),
-        steps * dt,
-        dt=dt,
-        paths=paths,
-        points=2,
-        seed=1,
-        workers=1,
-    )
+    paths, steps, dt = 2048, 2500, 1e-4
+    options = {"dt": dt, "paths": paths, "points": 2, "workers": 1}
+    ours = partial(sm.simulate, TILAPIA.with_values(r=24), steps * dt, **options)
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(cores)})  # before JAX starts its threads
-    ours = seconds(run) / (paths * steps)
     for name, peer in (("vectorised NumPy", peers.numpy_steps), ("diffrax", peers.diffrax_steps)):
-        row(
-            "one Euler-Maruyama step, 1 thread",
-            ours,
-            name,
-            seconds(peer(paths, steps, dt)) / (paths * steps),
-            "ns",
-        )
+        theirs = peer(paths, steps, dt)
+        row("an Euler-Maruyama step", ours, name, theirs, "ns", 8, (paths * steps,) * 2)
     os.sched_setaffinity(0, cores)
 
 
-def accurate(runner: Callable[[float], Callable[[], Any]], exact: Any) -> Callable[[], Any]:
+def accurate(runner: Callable[[float], Run], exact: Any) -> Run:
     """At the loosest tolerance that gives a relative error of at most ERROR."""
     return next(run for run in map(runner, TOLERANCES) if abs(run() / exact - 1).max() <= ERROR)
 
 
 def odes() -> None:
     rs = np.linspace(6.6, 7.2, 10_000)
+
+    def many(tolerance: float) -> Run:
+        return lambda: sm.sweep(TILAPIA, {"r": rs}, 50, rtol=tolerance, workers=1).values[:, 1:]
+
+    def one(tolerance: float) -> Run:
+        return lambda: sm.simulate(TILAPIA, 50, rtol=tolerance, points=2).values[-1]
+
     exact = peers.heyoka_runs(rs, 50, 1e-15)()
-    ours = accurate(
-        lambda tol: lambda: sm.sweep(TILAPIA, {"r": rs}, 50, rtol=tol, workers=1).values[:, 1:],
-        exact,
-    )
-    theirs = accurate(partial(peers.heyoka_runs, rs, 50), exact)
-    row(
-        "10,000 ODE runs, each, 1 thread",
-        seconds(ours) / len(rs),
-        "heyoka, batch mode",
-        seconds(theirs) / len(rs),
-        "µs",
-    )
+    ours, theirs = accurate(many, exact), accurate(partial(peers.heyoka_runs, rs, 50), exact)
+    row("10,000 ODE runs, each", ours, "heyoka, batch mode", theirs, "µs", 8, (len(rs),) * 2)
     exact = peers.heyoka_runs(np.full(16, 7.0), 50, 1e-15)()[0]
-    alone = seconds(
-        accurate(
-            lambda tol: lambda: sm.simulate(TILAPIA, 50, rtol=tol, points=2).values[-1], exact
-        ),
-        50,
-    )
     for name, peer in (("scipy DOP853", peers.scipy_run), ("libroadrunner", peers.roadrunner_run)):
-        row(
-            "one such run, warm",
-            alone,
-            name,
-            seconds(accurate(partial(peer, 7.0, 50), exact), 20),
-            "ms",
-        )
+        theirs = accurate(partial(peer, 7.0, 50), exact)
+        row("one such run, warm", accurate(one, exact), name, theirs, "ms", 50)
 
 
 def gillespie() -> None:
     people = 100_000
-    sir, peer = (
-        sm.load("sir").with_values(r=3 / people, a=1, S=people - 100, I=100),
-        peers.rebop_sir(people, 16),
-    )
-    theirs = seconds(peer) / peer()
+    sir = sm.load("sir").with_values(r=3 / people, a=1, S=people - 100, I=100)
+    theirs, options = peers.rebop_sir(people, 16), {"points": 2, "seed": 1, "workers": 1}
     for work, paths in (("one path", None), ("64 paths", 64)):
-        run = partial(
-            sm.simulate, sir, 50, method="gillespie", points=2, seed=1, paths=paths, workers=1
-        )
-        row(
-            f"Gillespie SIR, a jump, {work}, 1 thread",
-            seconds(run, 10) / run().jumps,
-            "rebop",
-            theirs,
-            "ns",
-        )
+        ours = partial(sm.simulate, sir, 50, method="gillespie", paths=paths, **options)
+        jumps = ours().jumps, theirs()
+        row(f"a jump of Gillespie's SIR, {work}", ours, "rebop", theirs, "ns", 30, jumps)
 
 
 def compiling() -> None:
@@ -160,7 +115,7 @@ def compiling() -> None:
         return timeit.timeit(lambda: kernel_for(Problem(model), plan, host_lanes()), number=1)
 
     cold(sm.parse("x' = -x; x(0) = 1"))  # imports
-    times = {name: np.median([cold(sm.load(name)) for _ in range(3)]) for name in catalog.files()}
+    times = {name: min(cold(sm.load(name)) for _ in range(3)) for name in catalog.files()}
     print(
         f"\nCompiling a catalog model: at most {max(times.values()) * 1e3:.0f} ms"
         f" ({max(times, key=times.get)})"
