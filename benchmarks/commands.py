@@ -41,12 +41,13 @@ def main() -> None:
         "shared": sorted(map(str, MODELS.glob("shared/*.model"))),
         "literature": sorted(map(str, MODELS.glob("literature/*.model"))),
     }
-    for group, models in groups.items():
-        times = {Path(model).stem: seconds([*SYMMODELS, "analyze", model]) for model in models}
+    for command, group in [*(("analyze", group) for group in groups), ("verify", "catalog")]:
+        models = groups[group]
+        times = {Path(model).stem: seconds([*SYMMODELS, command, model]) for model in models}
         slowest = max(times, key=times.__getitem__)
         print(
-            f"| `analyze`, {len(models)} {group} models | {statistics.median(times.values()):.2f} "
-            f"| {times[slowest]:.2f} (`{slowest}`) | {times[slowest] / peer:.1f} |"
+            f"| `{command}`, {len(models)} {group} models | {statistics.median(times.values()):.2f}"
+            f" | {times[slowest]:.2f} (`{slowest}`) | {times[slowest] / peer:.1f} |"
         )
 
 

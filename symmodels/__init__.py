@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from symmodels.simulation.results import Ensemble, Run
     from symmodels.studies.sweeps import Sweep, sweep
     from symmodels.verification.results import Check, Verification
+    from symmodels.verification.solvers import verify_solver
     from symmodels.verification.suite import verify
 
 __version__ = "0.1.0"
@@ -60,6 +61,7 @@ __all__ = [
     "simulate",
     "sweep",
     "verify",
+    "verify_solver",
 ]
 
 # Names are imported on first use, so that `symmodels --help` does not wait for sympy.
@@ -77,6 +79,7 @@ _HOMES = {
     "simulation.results": "Ensemble Run",
     "studies.sweeps": "Sweep sweep",
     "verification.results": "Check Verification",
+    "verification.solvers": "verify_solver",
     "verification.suite": "verify",
 }
 

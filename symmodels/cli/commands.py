@@ -146,6 +146,7 @@ def verify(
         str | None, typer.Option(metavar="1000,2000,4000", help="Step counts for the order check.")
     ] = None,
     until: Until = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed of the stochastic checks.")] = 0,
     json: Json = False,
 ) -> None:
     """Check the solvers, and any 'claim' lines, against analytic results.
@@ -163,7 +164,9 @@ def verify(
         raise InputError(
             f"--steps {steps}: give whole numbers with commas between them: 1000,2000,4000."
         ) from None
-    result = symmodels.verify(read_model(model, settings), method=method, steps=counts, until=until)
+    result = symmodels.verify(
+        read_model(model, settings), method=method, steps=counts, until=until, seed=seed
+    )
     print(data.dumps(data.verification_fields(result)) if json else result)
     raise typer.Exit(0 if result.passed else 1)
 

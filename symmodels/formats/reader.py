@@ -17,7 +17,7 @@ from symmodels.formats.expressions import Reader, Scope, is_wiener, name_of
 from symmodels.formats.statements import TEXT_HEADERS, Node, Statement, statements
 from symmodels.model import names
 from symmodels.model.definition import Kind, Model
-from symmodels.model.parts import Claim, Event, Flow, renamed
+from symmodels.model.parts import CONDITIONS, Claim, Event, Flow, renamed
 from symmodels.model.resolution import resolve
 from symmodels.model.symbol_map import SymbolMap
 
@@ -346,6 +346,7 @@ class _Draft:
         raise statement.error(trigger, "'at' takes a fixed time", remedy)
 
     def _claims(self) -> Iterator[Claim]:
+        has_point = False
         for statement in self.statements:
             kind: Any = statement.kind.removeprefix("claim ")
             if kind in ("equilibrium", "solution"):
@@ -359,6 +360,13 @@ class _Draft:
                 reader = Reader(statement, self.scope)
                 nodes = statement.parse("expressions").children
                 yield from (Claim(kind, reader.number(node)) for node in nodes)
+            elif kind in CONDITIONS:
+                if not has_point:
+                    remedy = "Put a line 'claim equilibrium: ...' before it."
+                    raise statement.error(None, "this claim is about no equilibrium", remedy)
+                nodes = statement.parse("expressions").children
+                yield Claim(kind, sp.And(*map(Reader(statement, self.scope).condition, nodes)))
+            has_point |= kind == "equilibrium"
 
     def _stand_ins(self, fields: dict[str, Any]) -> dict[sp.Symbol, sp.Expr]:
         """What x', x[n+1] and x(0) on right-hand sides mean. x(0) becomes a parameter x_0."""

@@ -17,7 +17,7 @@ from symmodels.model.limits import MAX_NESTING
 Node = lark.Tree[lark.Token]
 
 TEXT_HEADERS = ("title", "description", "source")
-CLAIMS = ("equilibrium", "solution", "conserved", "r0")
+CLAIMS = ("equilibrium", "solution", "conserved", "r0", "feasible", "stable")
 _HEADERS = (*TEXT_HEADERS, "until", "infected", "assume", "real")
 _HEADER = re.compile(r"\s*(claim\s+\w+|[^\W\d]\w*)\s*:(?!=)", re.IGNORECASE)
 _EVENT = re.compile(r"\s*(at|when)\b(?=[^:]*:)", re.IGNORECASE)

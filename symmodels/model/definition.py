@@ -165,6 +165,28 @@ class Model(Displayed):
             definitions=SymbolMap(definitions),
         )
 
+    def with_claims(
+        self,
+        *,
+        equilibrium: Mapping[Any, object] | None = None,
+        feasible: object = None,
+        stable: object = None,
+        solution: Mapping[Any, object] | None = None,
+        conserved: object = None,
+        r0: object = None,
+    ) -> Model:
+        """A copy with more printed results for `verify` to judge, as `claim` lines give them.
+
+        `feasible` and `stable` are conditions on the `equilibrium`. Symbols are matched by name.
+        """
+        given = {"equilibrium": equilibrium, "feasible": feasible, "stable": stable}
+        given |= {"solution": solution, "conserved": conserved, "r0": r0}
+        if equilibrium is None and (feasible is not None or stable is not None):
+            raise ModelError("the condition is about no equilibrium", "Give equilibrium= with it.")
+        own = {symbol.name: symbol for symbol in self._symbols()}
+        new = [Claim.of(kind, v, self.states, own) for kind, v in given.items() if v is not None]
+        return dataclasses.replace(self, claims=(*self.claims, *new))
+
     def lambdify(self) -> Callable[[Any, Any], Any]:
         """`f(t, y)` for `rhs` at the given values, as scipy's `solve_ivp` takes it.
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
 import sympy as sp
 
+from symmodels.errors import ModelError
+from symmodels.model.exact import exact, is_condition
 from symmodels.model.symbol_map import SymbolMap
 
 T = TypeVar("T")
@@ -36,12 +38,40 @@ class Event:
     assignments: SymbolMap[sp.Expr]
 
 
+CONDITIONS = ("feasible", "stable")
+
+
 @dataclass(frozen=True)
 class Claim:
-    """A printed result for `verify` to judge: formulas by state, or one expression."""
+    """A printed result for `verify` to judge: formulas by state, or one expression.
 
-    kind: Literal["equilibrium", "solution", "conserved", "r0"]
+    A condition of feasibility or stability is about the equilibrium claimed last before it.
+    """
+
+    kind: Literal["equilibrium", "solution", "conserved", "r0", "feasible", "stable"]
     content: SymbolMap[sp.Expr] | sp.Expr
+
+    @staticmethod
+    def of(
+        kind: Any, given: Any, states: Sequence[sp.Symbol], own: Mapping[str, sp.Symbol]
+    ) -> Claim:
+        """From a caller's sympy objects. `own` holds the model's symbols by name."""
+
+        def converted(value: object) -> sp.Basic:
+            expr = exact(value, f"the claim {kind}")
+            if is_condition(expr) != (kind in CONDITIONS):
+                wanted = "a condition" if kind in CONDITIONS else "an expression"
+                raise ModelError(f"the claim {kind} is not {wanted}", f"Give {wanted}.")
+            return expr.xreplace({s: own.get(s.name, sp.Symbol(s.name)) for s in expr.free_symbols})
+
+        if kind not in ("equilibrium", "solution"):
+            return Claim(kind, converted(given))
+        if not (
+            isinstance(given, Mapping) and given and all(own.get(str(x)) in states for x in given)
+        ):
+            remedy = f"Give a formula for some of {', '.join(map(str, states))}, by state."
+            raise ModelError(f"the claim {kind} is not a mapping of states", remedy)
+        return Claim(kind, SymbolMap((own[str(x)], converted(v)) for x, v in given.items()))
 
 
 def renamed(value: T, names: Mapping[sp.Symbol, sp.Symbol]) -> T:

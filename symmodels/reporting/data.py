@@ -228,10 +228,11 @@ def verification_fields(verification: Verification) -> dict[str, Any]:
             "status": c.status,
             "detail": c.detail,
             "order": c.convergence and c.convergence.order,
+            "uncertainty": c.convergence and c.convergence.uncertainty,
         }
         for c in verification.checks
     ]
-    return {"passed": verification.passed, "checks": checks}
+    return {"passed": verification.passed, "checks": checks, "lyapunov": verification.lyapunov}
 
 
 def _columns(table: Table) -> dict[str, list[Any]]:

@@ -19,10 +19,9 @@ from symmodels.model.numeric import Array
 from symmodels.reporting.tex_symbols import Symbols
 from symmodels.simulation.results import Ensemble, Run
 from symmodels.studies.sweeps import Sweep
-from symmodels.verification.results import Convergence
 
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_WIDTH = 6.0  # inches; the text is 6.3 wide
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+WIDTH = 6.0  # inches; the text is 6.3 wide
 _MAX_LEGEND = 14
 _MAX_PANELS = 4
 _MAX_HISTOGRAMS = 4
@@ -30,7 +29,7 @@ _MAX_SWEPT = 6
 _SCALE_RATIO = 15  # a series this much smaller than the largest gets a panel of its own
 _SAMPLE_PATHS = 3
 _BINS = 20
-_STYLE: Any = {
+STYLE: Any = {
     "font.family": "serif",
     "font.serif": ["STIXGeneral", "DejaVu Serif"],
     "mathtext.fontset": "stix",
@@ -58,7 +57,7 @@ def saved(figure: Figure, form: str) -> bytes:
     dates: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
     buffer = io.BytesIO()
     with (
-        mpl.rc_context(_STYLE),
+        mpl.rc_context(STYLE),
         warnings.catch_warnings(action="ignore"),
     ):  # of glyphs that a font lacks
         figure.savefig(buffer, format=form, dpi=200, metadata=dates.get(form))
@@ -70,7 +69,7 @@ def _label(model: Model, name: str) -> str:
 
 
 def _styles() -> Iterator[dict[str, str]]:
-    return itertools.cycle({"color": c, "linestyle": s} for s in ("-", "--", ":") for c in _COLOURS)
+    return itertools.cycle({"color": c, "linestyle": s} for s in ("-", "--", ":") for c in COLOURS)
 
 
 def draw_run(
@@ -125,8 +124,8 @@ def time_series(run: Run) -> Figure:
         panels[-1].append(name)
     histograms = names[:_MAX_HISTOGRAMS] if isinstance(run, Ensemble) else ()
     heights = [1.3 + 1.4 * len(panels), *([1.7] if histograms else [])]
-    with mpl.rc_context(_STYLE):
-        figure = Figure(figsize=(_WIDTH, sum(heights) + 0.3), layout="constrained")
+    with mpl.rc_context(STYLE):
+        figure = Figure(figsize=(WIDTH, sum(heights) + 0.3), layout="constrained")
         top, *bottom = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
         styles = _styles()
         colours: dict[str, Any] = {}
@@ -170,14 +169,14 @@ def draw_sweep(sweep: Sweep, ax: Any, name: str | None = None) -> Any:
 
     values, x = grid(f"{name}_mean" if is_mean else name), grid(sweep.varied[0])
     y = grid(sweep.varied[:2][-1])
-    if x.shape[1] > len(_COLOURS):
+    if x.shape[1] > len(COLOURS):
         cells = np.ix_(x[:, 0].argsort(), y[0].argsort())
         mesh = ax.pcolormesh(x[cells], y[cells], values[cells], shading="nearest", rasterized=True)
         ax.figure.colorbar(mesh, ax=ax, label=title)
         ax.set(xlabel=labels[0], ylabel=labels[1])
         return ax
     order, marker = x[:, 0].argsort(), "o" if len(x) <= 60 else None
-    for j, colour in enumerate(_COLOURS[: x.shape[1]]):
+    for j, colour in enumerate(COLOURS[: x.shape[1]]):
         errors = 2 * grid(f"{name}_stderr")[order, j] if is_mean else None
         style = {"color": colour, "marker": marker, "ms": 3, "lw": 1, "capsize": 2}
         ax.errorbar(x[order, j], values[order, j], errors, label=f"{y[0, j]:g}", **style)
@@ -189,8 +188,8 @@ def draw_sweep(sweep: Sweep, ax: Any, name: str | None = None) -> Any:
 
 def sweep_plot(sweep: Sweep) -> Figure:
     names = sweep.quantities[:_MAX_SWEPT]
-    with mpl.rc_context(_STYLE):
-        figure = Figure(figsize=(_WIDTH, 0.6 + 2 * len(names)), layout="constrained")
+    with mpl.rc_context(STYLE):
+        figure = Figure(figsize=(WIDTH, 0.6 + 2 * len(names)), layout="constrained")
         for ax, name in zip(
             figure.subplots(len(names), sharex=True, squeeze=False)[:, 0], names, strict=True
         ):
@@ -203,8 +202,8 @@ def sweep_plot(sweep: Sweep) -> Figure:
 def phase_portrait(run: Run, points: Sequence[Point], field: Field | None) -> Figure:
     """The run in the space of its two or three states, with the equilibria that are in view."""
     names = run.columns
-    with mpl.rc_context(_STYLE):
-        figure = Figure(figsize=(_WIDTH, 4.2), layout="constrained")
+    with mpl.rc_context(STYLE):
+        figure = Figure(figsize=(WIDTH, 4.2), layout="constrained")
         ax: Any = figure.add_subplot(projection="3d" if len(names) == 3 else None)
         if field is not None:
             _draw_field(ax, field, [_label(run.model, name) for name in names])
@@ -213,8 +212,8 @@ def phase_portrait(run: Run, points: Sequence[Point], field: Field | None) -> Fi
             if run.method == "map"
             else {"lw": 1.2 if len(names) == 2 else 0.6}
         )
-        ax.plot(*run.values.T, color=_COLOURS[0], label="solution", **line)
-        ax.plot(*run.values[:1].T, "s", color=_COLOURS[0], ms=5, label="start")
+        ax.plot(*run.values.T, color=COLOURS[0], label="solution", **line)
+        ax.plot(*run.values[:1].T, "s", color=COLOURS[0], ms=5, label="start")
         low, high = run.values.min(axis=0), run.values.max(axis=0)
         for stability, face in (("stable", "black"), ("unstable", "white"), ("undecided", "0.6")):
             chosen = np.array(
@@ -248,7 +247,7 @@ def phase_portrait(run: Run, points: Sequence[Point], field: Field | None) -> Fi
 
 
 def _draw_field(ax: Any, field: Field, labels: Sequence[str]) -> None:
-    for rate, colour, label in zip(field.rates, _COLOURS[1:], labels, strict=False):
+    for rate, colour, label in zip(field.rates, COLOURS[1:], labels, strict=False):
         if np.isfinite(rate).any() and np.nanmin(rate) < 0 < np.nanmax(rate):
             ax.contour(field.x, field.y, rate, [0], colors=colour, linewidths=1, linestyles="--")
             ax.plot([], [], "--", color=colour, lw=1, label=f"{label} nullcline")
@@ -273,25 +272,3 @@ def _draw_field(ax: Any, field: Field, labels: Sequence[str]) -> None:
         pivot="mid",
     )
     ax.set(xlim=(min(field.x.min(), 0), field.x.max()), ylim=(min(field.y.min(), 0), field.y.max()))
-
-
-def convergence_plot(studies: Sequence[Convergence]) -> Figure:
-    with mpl.rc_context(_STYLE):
-        figure = Figure(figsize=(_WIDTH, 3), layout="constrained")
-        ax = figure.add_subplot()
-        for study, colour in zip(studies, itertools.cycle(_COLOURS), strict=False):
-            dt = np.array(study.dt)
-            ax.loglog(dt, study.errors, "o", color=colour, ms=4, label=study.method)
-            ax.loglog(
-                dt,
-                study.errors[-1] * (dt / dt[-1]) ** study.expected,
-                color=colour,
-                lw=0.8,
-                label=f"slope {study.expected}",
-            )
-        ax.set(xlabel="step", ylabel="error")
-        ax.xaxis.set_major_locator(mpl.ticker.LogLocator(subs=(1, 3)))
-        ax.xaxis.set_major_formatter(mpl.ticker.FormatStrFormatter("%g"))
-        ax.xaxis.set_minor_formatter(mpl.ticker.NullFormatter())
-        figure.legend(loc="outside right center")
-    return figure

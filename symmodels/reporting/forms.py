@@ -39,15 +39,19 @@ def document(subject: object) -> d.Document:
             assumed = model_section.assumed(found.model, found.assumptions)
             return d.Document(found.model, found.model.title, [*blocks, assumed])
         case Equilibrium():
-            stand_in = Model(kind="ode", states=subject.states, time=sp.Dummy("time"))
-            return d.Document(stand_in, "", [equilibria.one(subject, {})])
+            return d.Document(_stand_in(subject.states), "", [equilibria.one(subject, {})])
         case Run():
             return d.Document(subject.model.plain, "", list(runs.describe(subject)))
         case Sweep():
             return d.Document(subject.model.plain, "", list(runs.describe_sweep(subject)))
         case Verification():
-            return d.Document(subject.model.plain, "", list(runs.checks(subject)))
+            model = subject.model.plain if subject.model else _stand_in((sp.Symbol("z"),))
+            return d.Document(model, "", list(runs.checks(subject)))
     raise TypeError(f"{type(subject).__name__} has no display")
+
+
+def _stand_in(states: tuple[sp.Symbol, ...]) -> Model:
+    return Model(kind="ode", states=states, time=sp.Dummy("time"))
 
 
 def text(subject: object) -> str:
@@ -67,8 +71,18 @@ def csv(table: Table) -> str:
 def plot(table: Run | Sweep, ax: Any) -> Any:
     from symmodels.reporting.figures import draw_run, draw_sweep
 
-    if ax is None:
-        from matplotlib import pyplot
+    return draw_sweep(table, _axes(ax)) if isinstance(table, Sweep) else draw_run(table, _axes(ax))
 
-        ax = pyplot.subplots(layout="constrained")[1]
-    return draw_sweep(table, ax) if isinstance(table, Sweep) else draw_run(table, ax)
+
+def plot_checks(verification: Verification, ax: Any, kind: str) -> Any:
+    from symmodels.reporting.check_figures import draw
+
+    return draw(verification, _axes(ax), kind)
+
+
+def _axes(ax: Any) -> Any:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from symmodels.analysis.whole import Analysis
 from symmodels.formats.writer import model_text
+from symmodels.reporting import check_figures, figures
 from symmodels.reporting import document as d
-from symmodels.reporting import figures
 from symmodels.reporting.sections import analysis, runs
 from symmodels.reporting.sections import model as model_section
 from symmodels.simulation.results import Ensemble, Run
@@ -52,12 +52,12 @@ def _blocks(contents: Contents) -> Iterator[d.Block]:
     if verification and verification.checks:
         yield d.Heading("Verification")
         yield from runs.checks(verification)
-        if studies := [check.convergence for check in verification.checks if check.convergence]:
-            caption = [
-                "The error of each fixed-step method against its step, with the slope that its"
-                " order predicts."
-            ]
-            yield d.Figure("convergence", caption, figures.convergence_plot(studies))
+        if check_figures.curves(verification, "error"):
+            caption = "The error of each method against its step, with the slope of its order"
+            caption += (
+                ", and against its work." if check_figures.curves(verification, "work") else "."
+            )
+            yield d.Figure("convergence", [caption], check_figures.convergence_plot(verification))
     yield from analysis.notes((*found.notes, *contents.notes))
     if len(listing := model_text(found.model)) <= _MAX_LISTING:
         yield d.Heading("Reproducing this report")

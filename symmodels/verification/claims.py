@@ -2,70 +2,135 @@
 
 from __future__ import annotations
 
-import random
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 
 import sympy as sp
 
 from symmodels.algebra.budget import Budget, Unfinished
-from symmodels.algebra.evaluation import DIGITS, evaluate, holds, vanishes
+from symmodels.algebra.evaluation import DIGITS, evaluate, vanishes
 from symmodels.algebra.ring import is_zero
+from symmodels.analysis.results import Equilibrium
 from symmodels.analysis.whole import Analysis
 from symmodels.formats.formulas import formula as text
 from symmodels.model.calculus import gradient
 from symmodels.model.definition import Model
-from symmodels.model.parts import Claim
-from symmodels.verification.results import Check, Status
-
-Judgement = tuple[Status, str]
-Values = dict[sp.Symbol, sp.Expr]
+from symmodels.model.parts import CONDITIONS, Claim
+from symmodels.verification.conditions import Conditional
+from symmodels.verification.results import Check, Judgement
+from symmodels.verification.samples import allowed_values, listed
 
 _SECONDS = 10.0
-_TRIALS = 200
 _ENOUGH = 20
 
 
-def judge(claim: Claim, analysis: Analysis) -> Check:
+def judge_all(analysis: Analysis) -> Iterator[Check]:
+    """A claimed condition is about the equilibrium that was claimed last."""
     model = analysis.model
-    content = claim.content
+    subject: tuple[Claim, Check] | None = None
+    for claim in model.claims:
+        if isinstance(claim.content, Mapping):
+            pairs = claim.content.items()
+            shown = ", ".join(f"{x} = {text(value, model.states)}" for x, value in pairs)
+        else:
+            shown = text(claim.content, model.states)
+        check = Check(f"claim {claim.kind}: {shown}", *_judgement(claim, subject, analysis))
+        subject = (claim, check) if claim.kind == "equilibrium" else subject
+        yield check
+
+
+def _judgement(claim: Claim, subject: tuple[Claim, Check] | None, analysis: Analysis) -> Judgement:
+    model, content = analysis.model, claim.content
     parts = list(content.values()) if isinstance(content, Mapping) else [content]
-    shown = (
-        ", ".join(f"{x} = {text(v, model.states)}" for x, v in content.items())
-        if isinstance(content, Mapping)
-        else text(content, model.states)
-    )
-    name = f"claim {claim.kind}: {shown}"
-    known = {
-        model.time,
-        *model.states,
-        *model.parameters,
-        *model.definitions,
-        *map(model.initial_symbol, model.states),
-    }
-    if unknown := sorted(s.name for part in parts for s in part.free_symbols - known):
-        return Check(name, "inconclusive", f"the model does not define {', '.join(unknown)}")
-    derived = (
-        analysis.solution
-        if claim.kind == "solution"
-        else analysis.r0
-        if claim.kind == "r0"
-        else None
-    )
-    result = Budget(_SECONDS).run(_judged, claim, model, derived, share=1)
+    known = {model.time, *model.states, *model.parameters, *model.definitions}
+    unknown = set().union(*(part.free_symbols for part in parts)) - known
+    unknown -= set(map(model.initial_symbol, model.states))
+    r0 = {s for s in unknown if s.name in ("R0", "R_0") and claim.kind in CONDITIONS}
+    if r0 and analysis.r0 is not None:
+        content, unknown = parts[0].xreplace(dict.fromkeys(r0, analysis.r0)), unknown - r0
+    if unknown:
+        return "inconclusive", f"the model does not define {', '.join(sorted(map(str, unknown)))}"
+    if claim.kind in CONDITIONS:
+        if subject is None or subject[1].status != "passed":
+            return "inconclusive", "the point that it is about was not shown to be an equilibrium"
+        point = _point(subject[0], model)
+        claimed = model.expand(content).xreplace(point)
+        derived = next((e for e in analysis.equilibria if _shared(e, point) == len(e.states)), None)
+        return _within_budget(Conditional(claim.kind, claimed, point, model, derived).judged)
+    own = getattr(analysis, claim.kind) if claim.kind in ("solution", "r0") else None
+    status, detail = _within_budget(partial(_judged, claim, model, own))
+    return status, detail + (_derived_beside(claim, analysis) if status == "failed" else "")
+
+
+def _within_budget(work: Callable[[], Judgement]) -> Judgement:
+    result = Budget(_SECONDS).run(work, share=1)
     if isinstance(result, Unfinished):
-        return Check(name, "inconclusive", f"not decided, because {result.reason}")
-    return Check(name, *result)
+        return "inconclusive", f"not decided, because {result.reason}"
+    return result
+
+
+def _point(claim: Claim, model: Model) -> dict[sp.Symbol, sp.Expr]:
+    point = {x: model.expand(value) for x, value in claim.content.items()}
+    for _ in point:  # one state may be given in terms of another
+        point = {x: value if value.has(x) else value.xreplace(point) for x, value in point.items()}
+    return point
+
+
+def _shared(equilibrium: Equilibrium, point: Mapping[sp.Symbol, sp.Expr]) -> float:
+    """How many coordinates agree. One that is off zero in both counts half."""
+    if equilibrium.formula is None:
+        return 0
+    pairs = [(point.get(x, x), value.xreplace(point)) for x, value in equilibrium.formula.items()]
+    return sum(1 if vanishes(a - b) else 0.5 * (a != 0 and b != 0) for a, b in pairs)
+
+
+def _derived_beside(claim: Claim, analysis: Analysis) -> str:
+    states, parts = analysis.model.states, []
+    if claim.kind == "conserved":
+        parts = [text(quantity, states) for quantity in analysis.conserved]
+    elif claim.kind == "equilibrium" and analysis.equilibria:
+        point = _point(claim, analysis.model)
+        nearest = max(analysis.equilibria, key=lambda e: _shared(e, point))
+        parts = [f"{x} = {text(v, states)}" for x, v in (nearest.formula or {}).items()]
+        parts += [f"{text(polynomial)} = 0" for polynomial in nearest.root_of.values()]
+    return f"; derived: {', '.join(parts)}" if parts else ""
+
+
+def _by_substitution(claim: Claim, model: Model) -> Judgement:
+    """A solution must satisfy its equations and start from the initial values."""
+    t, starts = model.time, {x: model.initial_symbol(x) for x in model.states}
+    solution = {x: model.expand(value).xreplace(starts) for x, value in claim.content.items()}
+    rates = {x: f for x, f in zip(model.states, model.rhs, strict=True) if x in solution}
+    needs_more = any(f.has(*(starts.keys() - solution.keys())) for f in rates.values())
+    if needs_more or model.events or model.kind == "sde":
+        return (
+            "inconclusive",
+            "nothing was derived to compare it with, and it cannot be substituted",
+        )
+    gaps = {}
+    for x, value in solution.items():
+        left = value.xreplace({t: t + 1}) if model.kind == "map" else gradient(value, [t])[0]
+        gaps[f"the residual of the equation of {x}"] = left - rates[x].xreplace(solution)
+        gaps[f"{x} at the start minus its initial value"] = value.xreplace({t: 0}) - starts[x]
+    start = _initial_values(list(solution.values()), model)
+    return _all_zero({k: gap.xreplace(start).xreplace(start) for k, gap in gaps.items()}, model)
+
+
+def _initial_values(claimed: Sequence[sp.Expr], model: Model) -> dict[sp.Symbol, sp.Expr]:
+    """What to put for each X_0. One that the formulas lack may be built into them."""
+    starts = {x: model.initial_symbol(x) for x in model.states}
+    named = set().union(*(expr.free_symbols for expr in claimed))
+    written = {
+        starts[x]: model.expand(value).xreplace(starts).xreplace({model.time: 0})
+        for x, value in model.initial.items()
+    }
+    return {s: value for s, value in written.items() if value.free_symbols or s not in named}
 
 
 def _judged(claim: Claim, model: Model, derived: sp.Basic | None) -> Judgement:
-    content, t = claim.content, model.time
+    content = claim.content
     if claim.kind == "equilibrium":
-        point = {x: model.expand(value) for x, value in content.items()}
-        for _ in point:  # one state may be given in terms of another
-            point = {
-                x: value.xreplace(point) if not value.has(x) else value
-                for x, value in point.items()
-            }
+        point = _point(claim, model)
         rates = [
             f - x if model.kind == "map" else f
             for x, f in zip(model.states, model.rhs, strict=True)
@@ -85,14 +150,11 @@ def _judged(claim: Claim, model: Model, derived: sp.Basic | None) -> Judgement:
         )
         jumps = {f"its change at event {i}": value - quantity for i, value in enumerate(after, 1)}
         return _all_zero(_changes(quantity, model) | jumps, model)
+    if derived is None and claim.kind == "solution":
+        return _by_substitution(claim, model)
     if derived is None:
         return "inconclusive", "nothing was derived to compare it with"
     starts = {x: model.initial_symbol(x) for x in model.states}
-    written = {
-        starts[x]: model.expand(value).xreplace(starts).xreplace({t: 0})
-        for x, value in model.initial.items()
-    }
-    symbolic = {s: value for s, value in written.items() if value.free_symbols}
     if claim.kind == "solution":
         pairs = [
             (x.name, model.expand(value).xreplace(starts), derived[x])
@@ -100,9 +162,7 @@ def _judged(claim: Claim, model: Model, derived: sp.Basic | None) -> Judgement:
         ]
     else:
         pairs = [("R0", model.expand(content).xreplace(starts), derived)]
-    # A formula with no X_0 in it may have the model's own initial values built in.
-    general = any(claimed.has(*starts.values()) for _, claimed, _ in pairs)
-    start = symbolic if general else written
+    start = _initial_values([claimed for _, claimed, _ in pairs], model)
     gaps = {
         f"{name} as claimed minus {name} as derived": (a - b).xreplace(start).xreplace(start)
         for name, a, b in pairs
@@ -136,24 +196,6 @@ def _changes(quantity: sp.Expr, model: Model) -> dict[str, sp.Expr]:
     }
 
 
-def _allowed_values(exprs: Sequence[sp.Expr], model: Model) -> Iterator[Values]:
-    """Short numbers, near 1 and near the given values, that satisfy the assumptions."""
-    rng, assumptions = random.Random(0), [model.expand(a) for a in model.assumptions]
-    symbols = sorted(set().union(*(e.free_symbols for e in (*exprs, *assumptions))), key=str)
-    for trial in range(_TRIALS):
-        values = {}
-        for s in symbols:
-            scale = abs(float(model.values.get(s, 1))) or 1 if trial % 2 else 1
-            sign = rng.choice((1, -1)) if model.signs.get(s) == "real" else 1
-            values[s] = sign * sp.Rational(
-                f"{scale * 10 ** rng.uniform(-1, 1):.{1 + trial // 4 % 6}g}"
-            )
-        if model.kind == "map" and model.time in values:
-            values[model.time] = sp.Integer(rng.randrange(8))
-        if all(holds(a, values) for a in assumptions):
-            yield values
-
-
 def _all_zero(gaps: dict[str, sp.Expr], model: Model) -> Judgement:
     if any(gap.has(sp.nan, sp.zoo) for gap in gaps.values()):
         return "failed", "refuted: the equations are not defined there"
@@ -161,12 +203,11 @@ def _all_zero(gaps: dict[str, sp.Expr], model: Model) -> Judgement:
     if not left:
         return "passed", "proved by substitution"
     agreed = 0
-    for values in _allowed_values(list(left.values()), model):
+    for values in allowed_values(list(left.values()), model):
         numbers = {name: evaluate(gap, values) for name, gap in left.items()}
         for name, number in numbers.items():
             if number is not None and number != 0:
-                at = ", ".join(f"{s} = {text(v)}" for s, v in values.items())
-                detail = f"refuted: {name} is {float(number):.6g}, not 0" + f", at {at}" * bool(at)
+                detail = f"refuted: {name} is {float(number):.6g}, not 0{listed(values)}"
                 if all(vanishes(gap.xreplace(dict(model.values))) for gap in left.values()):
                     detail += "; it does hold at the given values, but a claim is about all values"
                 return "failed", detail
@@ -178,7 +219,5 @@ def _all_zero(gaps: dict[str, sp.Expr], model: Model) -> Judgement:
 
 def _same_threshold(a: sp.Expr, b: sp.Expr, model: Model) -> bool:
     """Conventions differ, by a square root for one, but every R0 is above 1 at the same values."""
-    pairs = (
-        (evaluate(a, values), evaluate(b, values)) for values in _allowed_values([a, b], model)
-    )
+    pairs = ((evaluate(a, values), evaluate(b, values)) for values in allowed_values([a, b], model))
     return all(x is None or y is None or bool(x > 1) == bool(y > 1) for x, y in pairs)

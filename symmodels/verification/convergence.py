@@ -1,8 +1,8 @@
 """The observed order of a fixed-step method.
 
 With errors e₁, e₂ at step counts n₁, n₂ the order is log(e₁/e₂)/log(n₂/n₁). Against a closed
-form, e is the distance to it. Otherwise it is the distance to the next finer run (step
-doubling), which shrinks at the same rate.
+form or a precise reference, e is the distance to it. Otherwise it is the distance to the next
+finer run (step doubling), which shrinks at the same rate.
 """
 
 from __future__ import annotations
@@ -39,6 +39,7 @@ class Study:
     method: str
     until: float
     exact: Exact | None
+    source: str = "the closed form"
 
     @property
     def expected(self) -> int:
@@ -73,13 +74,17 @@ class Study:
         orders = [math.log(a / b) / math.log(m / n) for a, b, n, m in pairs]
         dt = tuple(self.until / n for n in steps[: len(errors)])
         last = orders[-1] if orders else math.nan
-        return Convergence(self.method, self.expected, last, self.until, dt, tuple(errors)), orders
+        moved = abs(last - orders[-2]) if len(orders) > 1 else math.nan
+        work = tuple(n * len(TABLEAUS[self.method].b) for n in steps[: len(errors)])
+        found = (self.method, self.expected, last, self.until, dt, tuple(errors), moved, work)
+        return Convergence(*found), orders
 
     def detail(self, found: Convergence, steps: Sequence[int]) -> str:
-        how = "against the closed form" if self.exact else "by step doubling"
+        how = f"against {self.source}" if self.exact else "by step doubling"
         counts = steps[: len(found.errors) + (not self.exact)]
+        spread = "" if math.isnan(found.uncertainty) else f" ± {found.uncertainty:.2f}"
         return (
-            f"observed {found.order:.2f}, expected {self.expected}: {how}, {counts[0]} to"
+            f"observed {found.order:.2f}{spread}, expected {self.expected}: {how}, {counts[0]} to"
             f" {counts[-1]} steps to t = {self.until:g}"
         )
 
@@ -157,7 +162,8 @@ def _ladder(study: Study, first: int) -> Check:
         )
     detail = study.detail(found, steps) if steps else "the finer runs did not finish"
     steady = len(orders) > 1 and abs(orders[-1] - orders[-2]) < 2 * _CLOSE
-    if abs(found.order - study.expected) < 2 * _CLOSE or (steady and found.order > study.expected):
+    is_near = abs(found.order - study.expected) < 2 * _CLOSE
+    if (is_near and len(orders) == 1) or (steady and (is_near or found.order > study.expected)):
         return Check(study.name, "passed", detail, found)
     if rough := _roughness(study.problem):
         return Check(study.name, "inconclusive", f"{detail}; {rough}", found)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -20,10 +21,13 @@ from symmodels.simulation.horizon import suggested_until
 from symmodels.simulation.plan import STOCHASTIC, Plan, make_plan, positive, resolve_method, whole
 from symmodels.simulation.problem import Problem
 from symmodels.simulation.tableaus import TABLEAUS
-from symmodels.verification import claims, convergence, trajectories
+from symmodels.verification import claims, convergence, noise, perturbations, trajectories
+from symmodels.verification.precise import Reference
 from symmodels.verification.results import Check, Verification
 
 _MAX_GIVEN_STEPS = 10**7
+_MAX_POINTS = 12
+_ENOUGH_NODES = 8
 
 
 def verify(
@@ -32,14 +36,15 @@ def verify(
     method: str = "auto",
     steps: Sequence[int] | None = None,
     until: float | None = None,
+    seed: int = 0,
 ) -> Verification:
     """Check the built-in solvers on a model, and judge its claims.
 
     `auto` checks Euler, Heun, RK4 and the adaptive default. `steps` gives the step counts for
-    the order check of one fixed-step method, by default RK4.
+    the order check of one fixed-step method, by default RK4. `seed` is for the stochastic checks.
     """
     require_model(model)
-    return replace(verify_with(analyze(model.plain), method, steps, until), model=model)
+    return replace(verify_with(analyze(model.plain), method, steps, until, seed), model=model)
 
 
 def verify_with(
@@ -47,26 +52,32 @@ def verify_with(
     method: str = "auto",
     steps: Sequence[int] | None = None,
     until: float | None = None,
+    seed: int = 0,
 ) -> Verification:
     """`verify`, for a model in plain symbols whose analysis is at hand."""
     model = analysis.model
     method = resolve_method(model, method, fixed_step=steps is not None)
     until = None if until is None else positive("the end time", until)
     counts = None if steps is None else _checked_steps(steps, method)
-    checks = [claims.judge(claim, analysis) for claim in model.claims]
+    seed, checks = whole("the seed", seed, 0), list(claims.judge_all(analysis))
     try:
         problem = Problem(model)
     except ModelError as error:
         if not checks:
             raise
         return Verification(model, (*checks, Check("solvers", "inconclusive", error.cause)))
-    return Verification(
-        model,
-        (
-            *_solver_checks(problem, analysis, method, counts, until or suggested_until(problem)),
-            *checks,
-        ),
-    )
+    until = until or suggested_until(problem)
+    chosen = "auto" if method in (*TABLEAUS, "map") else method
+    plan = make_plan(model, chosen, until, None, False, seed=seed if method in STOCHASTIC else None)
+    try:
+        run = solve(problem, plan)
+    except ComputationError as error:
+        return Verification(model, (Check("simulation", "failed", str(error)), *checks))
+    trial = _Trial(problem, analysis, method, counts, plan, run.method, run.states[:, :, 0])
+    with np.errstate(all="ignore"):
+        own = list(trial.checks())
+    exponent = trial.sensitivity.exponent if trial.sensitivity else None
+    return Verification(model, (*own, *checks), exponent)
 
 
 def _checked_steps(steps: Sequence[int], method: str) -> list[int]:
@@ -98,76 +109,117 @@ def _exact_solution(problem: Problem, analysis: Analysis) -> convergence.Exact |
     return exact
 
 
-def _solver_checks(
-    problem: Problem, analysis: Analysis, method: str, counts: list[int] | None, until: float
-) -> Iterator[Check]:
-    model = problem.model
-    plan = make_plan(
-        model,
-        "auto" if method in (*TABLEAUS, "map") else method,
-        until,
-        None,
-        False,
-        seed=0 if method in STOCHASTIC else None,
-    )
-    try:
-        run = solve(problem, plan)
-    except ComputationError as error:
-        yield Check("simulation", "failed", str(error))
-        return
-    states, exact = run.states[:, :, 0], _exact_solution(problem, analysis)
-    if exact and not np.isfinite(exact(plan.times)).all():
-        exact = None
-    if counts and not exact and (len(counts) < 3 or len({b / a for a, b in pairwise(counts)}) > 1):
-        raise InputError(
-            "with no closed form, an order needs three or more step counts in a constant ratio."
-            " Give, say, 1000,2000,4000."
-        )
-    with np.errstate(all="ignore"):
-        sampled = list(zip(plan.times, states.T, strict=True))[::10]
-        rate = max(problem.spectral_radius(t, y, problem.p) for t, y in sampled)
-    for name in TABLEAUS if method == "auto" else TABLEAUS.keys() & {method}:
-        study = convergence.Study(problem, name, until, exact)
-        if counts:
-            yield (check := convergence.with_given_steps(study, counts))
-        if not counts or check.status != "passed":
-            yield convergence.with_own_steps(study, rate)
-    if method in STOCHASTIC:
-        yield Check(
-            f"order of {method}", "inconclusive", "the order of stochastic methods is not measured"
-        )
-    elif exact and method not in TABLEAUS:
-        yield trajectories.against_closed_form(run.method, states, exact(plan.times))
-    elif method not in (*TABLEAUS, "map"):
-        yield trajectories.against_a_finer_run(problem, plan, run.method, states)
-    if not model.events:
-        yield from _drifts(problem, analysis, method, plan, run.method, states, counts, rate)
-        yield trajectories.jacobian_against_differences(problem, plan.times, states)
+@dataclass
+class _Trial:
+    """One run of a model by the method `used`, and the checks around it."""
 
+    problem: Problem
+    analysis: Analysis
+    method: str
+    counts: list[int] | None
+    plan: Plan
+    used: str
+    states: Array
 
-def _drifts(
-    problem: Problem,
-    analysis: Analysis,
-    method: str,
-    plan: Plan,
-    used: str,
-    states: Array,
-    counts: list[int] | None,
-    rate: float,
-) -> Iterator[Check]:
-    model = problem.model
-    if method in TABLEAUS:
-        steps = counts[-1] if counts else int(min(max(1_000, 2 * rate * plan.until), 50_000))
-        fixed = replace(plan, method=method, dt=plan.until / steps)
-        with contextlib.suppress(ComputationError):  # the order check tells of steps too large
-            states, used = solve(problem, fixed).states[:, :, 0], method
-    for quantity in analysis.conserved:
-        is_linear = not any(log.has(*model.states) for log in quantity.atoms(sp.log))
-        by_every_flow = all(
-            is_zero(sp.Add(*(quantity.diff(x) * f.change(x) for x in model.states)))
-            for f in model.flows
+    @cached_property
+    def rate(self) -> float:
+        """The fastest along the run."""
+        sampled = list(zip(self.plan.times, self.states.T, strict=True))[::10]
+        return max(self.problem.spectral_radius(t, y, self.problem.p) for t, y in sampled)
+
+    @cached_property
+    def sensitivity(self) -> perturbations.Sensitivity | None:
+        if self.method in STOCHASTIC:
+            return None
+        return perturbations.sensitivity(self.problem, self.plan.until, self.rate)
+
+    @cached_property
+    def closed_form(self) -> convergence.Exact | None:
+        exact = _exact_solution(self.problem, self.analysis)
+        return exact if exact and np.isfinite(exact(self.plan.times)).all() else None
+
+    def checks(self) -> Iterator[Check]:
+        problem, plan, model = self.problem, self.plan, self.problem.model
+        if self.method in STOCHASTIC:
+            yield from noise.checks(problem, self.method, plan.until, self.rate, plan.seed or 0)
+        elif self.method != "map":
+            yield from self._accuracy()
+        elif self.closed_form:
+            yield trajectories.against_closed_form("map", self.states, self.closed_form(plan.times))
+        if problem.nonnegative.any():
+            yield trajectories.stays_nonnegative(problem, plan.times, self.states)
+        if not model.events:
+            yield from self._drifts()
+            yield trajectories.jacobian_against_differences(problem, plan.times, self.states)
+        if not (model.events or problem.is_forced or self.method in STOCHASTIC):
+            points = [p for e in self.analysis.equilibria for p in e.points if p.feasible]
+            yield from perturbations.near_equilibria(problem, points[:_MAX_POINTS])
+
+    def _accuracy(self) -> Iterator[Check]:
+        problem, plan, closed = self.problem, self.plan, self.closed_form
+        horizon = None if closed or not self.sensitivity else self.sensitivity.horizon
+        spoiled = f"{self.sensitivity}; the check is repeated within t = {horizon or 0:g}"
+        if self.counts:
+            check = self._with_given_steps(self.counts, spoiled if horizon else "")
+            yield check
+            if check.status == "passed":
+                return
+        elif horizon:
+            yield Check(f"convergence to t = {plan.until:g}", "inconclusive", spoiled)
+        until, exact, source, times = horizon or plan.until, closed, "the closed form", plan.times
+        if not closed and problem.is_smooth:
+            reference = Reference(problem, until, self.rate)
+            if len(reference.times) > _ENOUGH_NODES:
+                exact, source, times = reference, "mpmath", np.array(reference.times)
+        reach = float(times[-1]) if exact else until
+        if reach < until:  # a round number that is not past it
+            reach = float(f"{0.95 * reach:.2g}")
+        for name in TABLEAUS if self.method == "auto" else TABLEAUS.keys() & {self.method}:
+            study = convergence.Study(problem, name, reach, exact, source)
+            yield convergence.with_own_steps(study, self.rate)
+        if self.method in TABLEAUS:
+            return
+        if closed:
+            yield trajectories.against_closed_form(self.used, self.states, closed(plan.times))
+        elif not horizon:
+            yield trajectories.against_a_finer_run(problem, plan, self.used, self.states)
+        if exact:
+            shorter = replace(plan, until=float(times[-1]), times=times)
+            yield trajectories.against_the_tolerance(problem, shorter, exact(times), source)
+
+    def _with_given_steps(self, counts: list[int], spoiled: str) -> Check:
+        ratios = {b / a for a, b in pairwise(counts)}
+        if not self.closed_form and (len(counts) < 3 or len(ratios) > 1):
+            raise InputError(
+                "with no closed form, an order needs three or more step counts in a constant ratio."
+                " Give, say, 1000,2000,4000."
+            )
+        study = convergence.Study(self.problem, self.method, self.plan.until, self.closed_form)
+        check = convergence.with_given_steps(study, counts)
+        is_close = (
+            check.convergence and check.convergence.errors[-1] < 1e-3 * abs(self.states).max()
         )
-        if used in STOCHASTIC and not (is_linear and by_every_flow):
-            continue  # the noise need not keep it
-        if is_linear or used not in TABLEAUS:
-            yield trajectories.drift(problem, quantity, used, states)
+        if spoiled and not (check.status == "passed" and is_close):
+            detail = f"{check.detail.partition(';')[0]}; {spoiled}"
+            return replace(check, status="inconclusive", detail=detail)
+        return check
+
+    def _drifts(self) -> Iterator[Check]:
+        problem, plan, model = self.problem, self.plan, self.problem.model
+        states, used = self.states, self.used
+        if self.method in TABLEAUS:
+            enough = int(min(max(1_000, 2 * self.rate * plan.until), 50_000))
+            steps = self.counts[-1] if self.counts else enough
+            fixed = replace(plan, method=self.method, dt=plan.until / steps)
+            with contextlib.suppress(ComputationError):  # the order check tells of steps too large
+                states, used = solve(problem, fixed).states[:, :, 0], self.method
+        for quantity in self.analysis.conserved:
+            is_linear = not any(log.has(*model.states) for log in quantity.atoms(sp.log))
+            by_every_flow = all(
+                is_zero(sp.Add(*(quantity.diff(x) * f.change(x) for x in model.states)))
+                for f in model.flows
+            )
+            if used in STOCHASTIC and not (is_linear and by_every_flow):
+                continue  # the noise need not keep it
+            if is_linear or used not in TABLEAUS:
+                yield trajectories.drift(problem, quantity, used, states)

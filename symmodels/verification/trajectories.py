@@ -17,6 +17,8 @@ from symmodels.verification.results import Check
 
 LINEAR_DRIFT = 1e-9  # rounding alone: every method here keeps a linear total
 _AGREEMENT = 1e-5
+TOLERANCES = (1e-4, 1e-6, 1e-8, 1e-10)
+TIMES_THE_TOLERANCE = 1000
 SOLVER_ERROR = 1e-6  # for an adaptive run at the default tolerance
 
 
@@ -56,6 +58,50 @@ def against_a_finer_run(problem: Problem, plan: Plan, method: str, states: Array
         f"the two runs part at t = {parted:.3g}: after that the solution is too sensitive to "
         "compute, as in chaos, or the default run is not accurate",
     )
+
+
+def against_the_tolerance(problem: Problem, plan: Plan, exact: Array, source: str) -> Check:
+    """A tolerance bounds the error of each step, and the errors of the steps add up and grow."""
+    name = (
+        f"error of {'the default' if plan.method == 'auto' else plan.method} against its tolerance"
+    )
+    errors = []
+    for tolerance in TOLERANCES:
+        try:
+            states = solve(problem, replace(plan, rtol=tolerance)).states[:, :, 0]
+        except ComputationError:
+            return Check(name, "inconclusive", f"the run with rtol {tolerance:.0e} did not finish")
+        errors.append(abs(states - exact).max() / (abs(exact).max() or 1))
+    ratios = np.array(errors) / TOLERANCES
+    detail = (
+        f"at most {ratios.max():.2g} times rtol from {TOLERANCES[0]:.0e} to {TOLERANCES[-1]:.0e}, "
+        f"allowed {TIMES_THE_TOLERANCE}: against {source}, to t = {plan.until:.3g}"
+    )
+    if ratios.max() <= TIMES_THE_TOLERANCE:
+        return Check(name, "passed", detail)
+    if errors[-1] < errors[0] / 1e3 or not problem.is_smooth:
+        return Check(
+            name, "inconclusive", f"{detail}; the model magnifies errors, or is not smooth"
+        )
+    return Check(name, "failed", detail)
+
+
+def stays_nonnegative(problem: Problem, times: Array, states: Array) -> Check:
+    """It is the solver's fault only if the equation does not itself push the state below zero."""
+    name, sizes = "non-negativity", abs(states).max(axis=1, keepdims=True)
+    below = problem.nonnegative[:, None] & (states < -1e-8 * sizes)
+    if not below.any():
+        return Check(name, "passed", f"no population is below zero at any of {len(times)} times")
+    k, i = np.argwhere(below.T)[0]
+    x, is_map = problem.model.states[i], problem.model.kind == "map"
+    edge = np.where(np.arange(len(states)) == i, 0, states[:, k - 1 : k + 1].T).T
+    with np.errstate(all="ignore"):
+        is_pushed = not (problem.f(times[k - 1 : k + 1], edge, problem.p)[i] >= 0).all()
+    detail = f"{x} is negative at {problem.model.time} = {times[k]:.6g}"
+    if is_pushed or is_map or not problem.is_smooth:
+        remedy = f"the model itself takes it there. If that is meant, declare 'real: {x}'"
+        return Check(name, "inconclusive", f"{detail}: {remedy}")
+    return Check(name, "failed", detail)
 
 
 def drift(problem: Problem, quantity: sp.Expr, method: str, states: Array) -> Check:

@@ -1,12 +1,16 @@
 import dataclasses
 from fractions import Fraction as F
 
+import numpy as np
 import pytest
 
 import symmodels as sm
-from symmodels import catalog
+from symmodels.simulation import processes
+from symmodels.simulation.problem import Problem
 from symmodels.simulation.tableaus import TABLEAUS
 from symmodels.verification import suite
+from symmodels.verification.perturbations import near_equilibria
+from symmodels.verification.precise import Reference
 from tests.support import CATALOG, SHARED, model
 
 
@@ -77,47 +81,76 @@ def test_awkward_models_raise_no_false_alarm(text):
     assert sm.verify(model(text)).passed
 
 
-Y = "(K1 - K2)*(K2 + K4)*(K2 + K5 + K6)/(K3*(K5*(K2 + K4) - (K1 - K2)*(K2 + K4 + K6)))"
+def test_chaos_spoils_only_the_long_check():
+    found = sm.verify(model("tilapia", r=24))
+    assert [check.status for check in found.checks[:5]] == ["inconclusive", *["passed"] * 4]
+    assert "Lyapunov" in found.checks[0].detail
 
 
 @pytest.mark.parametrize(
-    ("name", "claim", "status"),
+    ("text", "until", "exponent"),
     [
-        ("tilapia", "equilibrium: S = k, I = 0, P = 0", "passed"),
-        ("tilapia", "equilibrium: S = 400, I = 0, P = 0", "failed"),
+        ("x[n+1] = 4x(1 - x); x[0] = 0.3", 3000, np.log(2)),
         (
-            "sirs_births",
-            f"equilibrium: X = (K2 + K5 + K6)/K3, Y = {Y}, Z = K6*Y/(K2 + K4)",
-            "passed",
+            (
+                "real: x, y, z\nx' = 10(y - x); y' = x*(28 - z) - y; z' = x*y - 8z/3; x(0) = 1;"
+                " y(0) = 1; z(0) = 1"
+            ),
+            300,
+            0.906,
         ),
-        (
-            "sirs_births",
-            f"equilibrium: X = (K2 + K5 + K6)/K3, Y = -{Y}, Z = K6*Y/(K2 + K4)",
-            "failed",
-        ),
-        ("logistic", "solution: y = K/(1 + (K/y_0 - 1)*exp(-b*t))", "passed"),
-        ("logistic", "solution: y = K/(1 + (K/y_0 - 1)*exp(b*t))", "failed"),
-        ("logistic", "solution: y = K/(1 + C*exp(-b*t))", "inconclusive"),
-        ("sir", "conserved: R + a/r*log(S)", "passed"),
-        ("sir", "conserved: S + I", "failed"),
-        ("sir", "conserved: S + I + R\nat t = 0.5: R = R + S/2, S = S/2", "passed"),
-        ("sir", "conserved: S + I + R\nat t = 0.5: S = 0", "failed"),
-        ("sirs_migration", "r0: K1*K3/(K2*(K2 + K5 + K6))", "passed"),
-        ("sirs_migration", "r0: K1*K3/(K2*(K2 + K6))", "failed"),
-        ("sirs_migration", "r0: (K1*K3/(K2*(K2 + K5 + K6)))^2", "inconclusive"),
+        ("x' = 1 - x/2; y' = x - 3y; x(0) = 1; y(0) = 1", 30, -0.5),
     ],
 )
-def test_claims(name, claim, status):
-    found = sm.verify(
-        sm.parse(f"{catalog.files()[name].read_text()}\nclaim {claim}"), method="heun", until=1
-    )
-    assert (found.checks[-1].status, found.passed) == (status, status != "failed")
+def test_the_largest_lyapunov_exponent(text, until, exponent):
+    assert sm.verify(model(text), until=until).lyapunov == pytest.approx(exponent, rel=0.07)
 
 
-def test_a_run_that_chaos_makes_unreliable_is_pointed_out():
-    lorenz = (
-        "real: x, y, z\nx' = 10(y - x); y' = x*(28 - z) - y; z' = x*y - 8z/3; x(0) = 1; y(0) = 1;"
-        " z(0) = 1"
-    )
-    check = sm.verify(model(lorenz), method="dop853", until=50).checks[0]
-    assert (check.name, check.status) == ("dop853 against a finer run", "inconclusive")
+def test_the_mpmath_reference_is_right_to_the_last_digits():
+    reference = Reference(Problem(model("x' = cos(t)*x; y' = -t*y^2; x(0) = 1; y(0) = 1")), 5, 1)
+    t = np.array([0.3, 2, 5])
+    assert reference(t) == pytest.approx(np.array([np.exp(np.sin(t)), 2 / (2 + t**2)]), rel=1e-15)
+
+
+def test_a_wrong_eigenvalue_fails():
+    problem, point = Problem(model("tilapia")), sm.equilibria(model("tilapia"))[3].points[0]
+    wrong = dataclasses.replace(point, eigenvalues=tuple(1.01 * z for z in point.eigenvalues))
+    statuses = [next(near_equilibria(problem, [p])).status for p in (point, wrong)]
+    assert statuses == ["passed", "failed"]
+
+
+def test_a_model_that_goes_negative_is_told_so():
+    checks = {check.name: check for check in sm.verify(model("x' = -1; x(0) = 1"), until=2).checks}
+    assert checks["non-negativity"].status == "inconclusive"
+    assert "real: x" in checks["non-negativity"].detail
+
+
+BIRTHS = "-> X : X\nX -> : 2X\n-> X : 50\nX(0) = 5\nuntil: 3"
+
+
+@pytest.mark.parametrize(
+    ("text", "method"),
+    [
+        (BIRTHS, "euler-maruyama"),
+        (BIRTHS, "gillespie"),
+        ("dx = x/4*dt + x/2*dW; x(0) = 1\nuntil: 2", "milstein"),
+        ("real: x\ndx = -x*dt + dW; x(0) = 0\nuntil: 2", "auto"),
+    ],
+)
+def test_noise_raises_no_false_alarm_over_twenty_seeds(text, method):
+    analysis = sm.analyze(model(text))
+    for seed in range(20):
+        checks = suite.verify_with(analysis, method, seed=seed).checks
+        assert {check.status for check in checks} == {"passed"}
+        assert any("second moments" in check.name for check in checks)
+
+
+def test_a_built_in_method_with_one_noise_for_all_flows_fails(monkeypatch):
+    channels = processes._flow_channels
+    monkeypatch.setattr(processes, "_flow_channels", lambda m, z: channels(m, z[:1] * len(z)))
+    assert not sm.verify(model(BIRTHS), method="euler-maruyama").passed
+
+
+def test_a_built_in_milstein_without_its_correction_fails(monkeypatch):
+    monkeypatch.setattr(processes, "_with_milstein_terms", lambda m, channels, z: channels)
+    assert not sm.verify(model("dx = x/4*dt + x*dW; x(0) = 1"), method="milstein", until=1).passed

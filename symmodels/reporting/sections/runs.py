@@ -106,6 +106,19 @@ def checks(verification: Verification) -> Iterator[d.Block]:
     ]
     if rows:
         yield d.Table([["Check"], ["Result"], ["Detail"]], rows, "plp")
+    if verification.lyapunov is not None:
+        yield paragraph(
+            f"Along the run, the largest Lyapunov exponent is about {verification.lyapunov:.2g}."
+        )
+    if found := verification.stability:
+        limits = (
+            f"It is stable from z = -{found.real_limit:.4g} to 0 on the real axis, and up to"
+            f" ±{found.imaginary_limit:.4g}i on the imaginary one."
+        )
+        kind = (
+            "It is L-stable." if found.l_stable else "It is A-stable." if found.a_stable else limits
+        )
+        yield paragraph("The stability function is R(z) = ", d.math(found.formula), f". {kind}")
     yield paragraph(outcome(verification))
 
 

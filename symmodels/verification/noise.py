@@ -1,0 +1,120 @@
+"""The built-in stochastic methods on a model: strong order, and moments where they are exact."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from symmodels.errors import ComputationError, InputError
+from symmodels.model.definition import Model
+from symmodels.simulation.paths import run_paths
+from symmodels.simulation.plan import Plan
+from symmodels.simulation.problem import Problem
+from symmodels.simulation.results import Trajectories
+from symmodels.simulation.scheduling import stop_flag
+from symmodels.verification.moments import Moments, closed_moments
+from symmodels.verification.noisy_steps import strong_order
+from symmodels.verification.results import Check
+
+_ORDERS = {"euler-maruyama": 0.5, "milstein": 1.0}
+_PATHS = 256
+_STEP_COUNTS = (32, 64, 128, 256, 512, 1024)
+_MOMENT_PATHS = 8000
+_MOMENT_STEPS = 1000
+_MAX_JUMPS = 2e8
+_MAX_STATES_FOR_SQUARES = 12
+_STANDARD_ERRORS = 5.0
+
+
+def checks(problem: Problem, method: str, until: float, rate: float, seed: int) -> Iterator[Check]:
+    until = min(until, float(f"{2 / rate:.2g}")) if rate else until
+    for check, name in ((_strong_order, "strong order"), (_moments, "moments")):
+        try:
+            yield from check(problem, method, until, seed)
+        except (ComputationError, InputError) as error:
+            yield Check(f"{name} of {method}", "inconclusive", str(error))
+
+
+def _run(problem: Problem, plan: Plan) -> Trajectories:
+    return run_paths(problem, plan, range(plan.paths), stop_flag())
+
+
+def _strong_order(problem: Problem, method: str, until: float, seed: int) -> Iterator[Check]:
+    """By step doubling: the distance between runs on the same path shrinks as the error does."""
+    if method not in _ORDERS:
+        return
+    finest, processes = _STEP_COUNTS[-1], len(problem.process(method, "absorb").normals)
+    fine = np.random.default_rng(seed).normal(
+        0, np.sqrt(until / finest), (_PATHS, finest, processes)
+    )
+    plan, runs = Plan(method, until, np.linspace(0, until, 5), paths=_PATHS, boundary="absorb"), []
+    for n in _STEP_COUNTS:
+        increments = fine.reshape(_PATHS, n, finest // n, processes).sum(axis=2)
+        runs.append(_run(problem, replace(plan, dt=until / n, increments=increments)))
+    states = np.array([run.states for run in runs])
+    sizes = abs(states[-1]) + abs(states[-1]).mean(axis=(1, 2), keepdims=True) + 1e-300
+    errors = abs(np.diff(states, axis=0) / sizes).max(axis=(1, 2))
+    dt = [until / n for n in _STEP_COUNTS[:-1]]
+    check = strong_order(f"of {method}", _ORDERS[method], until, dt, errors)
+    if check.status != "passed" and (runs[-1].boundary_steps or not problem.is_smooth):
+        why = "paths reach zero, or the equations are not smooth, which lowers the order"
+        check = replace(check, status="inconclusive", detail=f"{check.detail}; {why}")
+    yield check
+
+
+def _exact_moments(model: Model) -> Moments | None:
+    if model.events:
+        return None
+    values, states = dict(model.values), model.states
+    covariance = sp.Matrix(model.diffusion * model.diffusion.T)
+    for flow in model.flows if model.kind != "sde" else ():
+        change = sp.Matrix([flow.change(x) for x in states])
+        covariance += change * change.T * model.expand(flow.rate)
+    drift, covariance = [f.xreplace(values) for f in model.rhs], covariance.xreplace(values)
+    degrees = (2, 1) if len(states) <= _MAX_STATES_FOR_SQUARES else (1,)
+    return next(filter(None, (closed_moments(states, drift, covariance, d) for d in degrees)), None)
+
+
+def _moments(problem: Problem, method: str, until: float, seed: int) -> Iterator[Check]:
+    if (moments := _exact_moments(problem.model)) is None:
+        return
+    # Soon enough that no rare path carries a moment, which would make its standard error a lie.
+    until = min(until, float(f"{1 / (abs(np.linalg.eigvals(moments.matrix)).max() or 1e-300):.2g}"))
+    dt, boundary = (None, None) if method == "gillespie" else (until / _MOMENT_STEPS, "absorb")
+    plan = Plan(method, until, np.linspace(0, until, 3), dt, paths=16, seed=seed, boundary=boundary)
+    jumps_in_a_path = _run(problem, plan).jumps / plan.paths
+    paths = int(np.clip(_MAX_JUMPS / (jumps_in_a_path + 1), 100, _MOMENT_PATHS))
+    run = _run(problem, replace(plan, paths=paths))
+    samples = moments.of(run.states[:, 1:])
+    exact = np.array([moments.after(t, problem.y0) for t in plan.times[1:]]).T
+    # Without noise the scheme's mean is Euler's method on the moment equations, up to O(dt).
+    step = np.eye(len(exact)) + moments.matrix * (dt or 0)
+    stepped = [
+        np.linalg.matrix_power(step, _MOMENT_STEPS * k // 2) @ moments.of(problem.y0)
+        for k in (1, 2)
+    ]
+    bias = 2 * abs(np.transpose(stepped) - exact) + 3 * abs(exact) / _MOMENT_STEPS if dt else 0
+    unseen = (abs(exact) + (dt is None)) / paths  # what a rare outcome may add
+    gaps = (abs(samples.mean(axis=2) - exact) - bias) / (
+        samples.std(axis=2) / np.sqrt(paths) + unseen + 1e-300
+    )
+    worst, which = (
+        max(float(gaps.max()), 0),
+        ("means" if len(exact) == len(problem.y0) + 1 else "means and second moments"),
+    )
+    name = f"{which} of {method} against the moment equations"
+    detail = (
+        f"{paths} paths to t = {until:g} differ by at most {worst:.1f} standard errors, allowed"
+        f" {_STANDARD_ERRORS:g}"
+    )
+    if worst <= _STANDARD_ERRORS:
+        yield Check(name, "passed", detail)
+    elif run.boundary_steps or (run.states[problem.nonnegative, 1:] == 0).any():
+        yield Check(
+            name, "inconclusive", f"{detail}; paths reach zero, where the equations do not hold"
+        )
+    else:
+        yield Check(name, "failed", detail)

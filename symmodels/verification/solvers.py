@@ -1,0 +1,129 @@
+"""`verify_solver`: anyone's solver against problems with exact answers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from symmodels.errors import InputError
+from symmodels.model.definition import Model, require_model
+from symmodels.model.numeric import Array
+from symmodels.simulation.plan import positive, whole
+from symmodels.simulation.problem import Problem
+from symmodels.verification import orders, problems
+from symmodels.verification.adapters import Solver, adapted, measured
+from symmodels.verification.noisy_steps import noisy_checks
+from symmodels.verification.results import Check, Convergence, Verification
+from symmodels.verification.trajectories import TIMES_THE_TOLERANCE, TOLERANCES
+
+_STEP_COUNTS = [round(2 ** (k / 2)) for k in range(3, 23)]
+_STIFF_STEP_COUNTS = [round(2 ** (k / 2)) for k in range(8, 27)]
+_ACCURATE = 0.05
+
+
+def verify_solver(
+    solver: Any,
+    order: float | None = None,
+    *,
+    weak_order: float | None = None,
+    model: Model | None = None,
+    seed: int = 0,
+) -> Verification:
+    """Check that a solver has the order that it should.
+
+    `solver` is `step(f, t, y, h)`, `integrate(f, t0, y0, t1, n)`, a Butcher tableau `(A, b, c)`, a
+    scipy method or its name, or for Itô equations `step(f, g, t, y, h, dW)`. For that, `order` is
+    the strong order. A tableau and a scipy method know their own. With a `model`, its equations
+    are among the problems too.
+    """
+    found, seed = adapted(solver), whole("the seed", seed, 0)
+    if order is None and found.order is None and (found.fixed or found.noisy_step):
+        raise InputError("no order is given. Pass the one that it should have, such as order=4.")
+    claimed = max(found.order or 1, 1) if order is None else positive("the order", order)
+    if model is not None:
+        require_model(model)
+        if model.kind == "map" or found.noisy_step:
+            raise InputError(
+                "a solution is manufactured for differential equations without noise. Leave out the"
+                " model."
+            )
+    if found.noisy_step:
+        weak = 1.0 if weak_order is None else positive("the weak order", weak_order)
+        return Verification(None, tuple(noisy_checks(found.noisy_step, claimed, weak, seed)))
+    if weak_order is not None:
+        raise InputError(
+            "a weak order is for step(f, g, t, y, h, dW), and this solver takes no dW."
+        )
+    checks = list(_checks(found, claimed, order is not None))
+    if model is not None:
+        checks += _on_a_model(found, claimed, Problem(model.plain))
+    stability = found.tableau.stability() if found.tableau else None
+    return Verification(model, tuple(checks), stability=stability)
+
+
+def _checks(solver: Solver, order: float, was_claimed: bool) -> Iterator[Check]:
+    if solver.tableau:
+        yield solver.tableau.conditions(order)
+    if solver.fixed:
+        yield from (_order(solver.fixed, problem, order) for problem in problems.suite())
+    elif was_claimed:
+        yield Check("order", "inconclusive", "it chooses its own steps, so no order shows")
+    if solver.adaptive:
+        yield from (
+            _tolerance(solver.adaptive, problem)
+            for problem in (*problems.suite(), problems.stiff())
+        )
+    elif solver.fixed:
+        yield _stiffness(solver.fixed)
+
+
+def _on_a_model(solver: Solver, order: float, problem: Problem) -> Iterator[Check]:
+    solved = problems.manufactured(problem)
+    checks = [_order(solver.fixed, solved, order)] if solver.fixed else []
+    for check in checks + ([_tolerance(solver.adaptive, solved)] if solver.adaptive else []):
+        if check.status == "failed" and problem.has_switches:
+            check = replace(
+                check, status="inconclusive", detail=f"{check.detail}; the equations are not smooth"
+            )
+        yield check
+
+
+def _order(run: Callable[..., Array], problem: problems.Solved, order: float) -> Check:
+    runs = []
+    for n in _STEP_COUNTS:
+        runs.append((problem.until / n, *measured(run, problem, n)))
+        if orders.is_rounding(runs):
+            break
+    return orders.judged(problem.name, order, problem.until, runs)
+
+
+def _stiffness(run: Callable[..., Array]) -> Check:
+    """No order is asked for: stiffness lowers that of most methods."""
+    problem = problems.stiff()
+    for n in _STIFF_STEP_COUNTS:
+        if (error := measured(run, problem, n)[0]) < _ACCURATE:
+            size = problems.STIFFNESS * problem.until / n
+            where = "even" if n == _STIFF_STEP_COUNTS[0] else "unstable with larger steps, but"
+            return Check(
+                problem.name, "passed", f"{where} at h·|λ| = {size:.2g} the error is {error:.0e}"
+            )
+    return Check(problem.name, "failed", "not accurate even with steps that resolve the fast decay")
+
+
+def _tolerance(run: Callable[..., Array], problem: problems.Solved) -> Check:
+    errors, work = zip(
+        *(measured(run, problem, tolerance) for tolerance in TOLERANCES), strict=True
+    )
+    worst = float((np.array(errors) / TOLERANCES).max())
+    detail = (
+        f"the error is at most {worst:.2g} times the tolerance, from {TOLERANCES[0]:.0e} to "
+        f"{TOLERANCES[-1]:.0e}; allowed {TIMES_THE_TOLERANCE}"
+    )
+    curve = Convergence(
+        f"{problem.name}, adaptive", 0, np.nan, problem.until, (), errors, work=work
+    )
+    status: Any = "passed" if worst <= TIMES_THE_TOLERANCE else "failed"
+    return Check(f"tolerance on {problem.name}", status, detail, curve)

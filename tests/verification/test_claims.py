@@ -1,0 +1,93 @@
+import pytest
+import sympy as sp
+
+import symmodels as sm
+from symmodels import catalog
+from symmodels.verification.claims import judge_all
+from tests.support import model
+
+FREE = "equilibrium: S = k, I = 0, P = 0\nclaim "
+NO_BIRDS = (
+    "equilibrium: S = mu/lambda, I = r*(k*lambda - mu)/(lambda*(r + k*lambda)), P = 0\nclaim "
+)
+PRINTED = (
+    "equilibrium: S = k - (1 + k*lambda/r)*I, I = a*delta/(theta - delta), "
+    "P = (a + I)*(lambda*S - mu)/m"
+)
+Y = "(K1 - K2)*(K2 + K4)*(K2 + K5 + K6)/(K3*(K5*(K2 + K4) - (K1 - K2)*(K2 + K4 + K6)))"
+
+
+@pytest.mark.parametrize(
+    ("name", "claim", "status"),
+    [
+        ("tilapia", "equilibrium: S = k, I = 0, P = 0", "passed"),
+        ("tilapia", "equilibrium: S = 400, I = 0, P = 0", "failed"),
+        (
+            "sirs_births",
+            f"equilibrium: X = (K2 + K5 + K6)/K3, Y = {Y}, Z = K6*Y/(K2 + K4)",
+            "passed",
+        ),
+        (
+            "sirs_births",
+            f"equilibrium: X = (K2 + K5 + K6)/K3, Y = -{Y}, Z = K6*Y/(K2 + K4)",
+            "failed",
+        ),
+        ("logistic", "solution: y = K/(1 + (K/y_0 - 1)*exp(-b*t))", "passed"),
+        ("logistic", "solution: y = K/(1 + (K/y_0 - 1)*exp(b*t))", "failed"),
+        ("logistic", "solution: y = K/(1 + C*exp(-b*t))", "inconclusive"),
+        ("sir", "conserved: R + a/r*log(S)", "passed"),
+        ("tilapia", PRINTED, "passed"),
+        ("tilapia", FREE + "stable: k*lambda < mu", "passed"),
+        ("tilapia", FREE + "stable: R0 < 1", "passed"),
+        ("tilapia", FREE + "stable: k*lambda < 1.001*mu", "failed"),
+        ("tilapia", FREE + "feasible: true", "passed"),
+        ("tilapia", NO_BIRDS + "feasible: k > mu/lambda", "passed"),
+        ("tilapia", NO_BIRDS + "feasible: k > mu", "failed"),
+        ("tilapia", NO_BIRDS + "stable: theta*I/(a + I) < delta", "passed"),
+        ("tilapia", NO_BIRDS + "stable: theta < delta", "failed"),
+        ("tilapia", PRINTED + "\nclaim feasible: theta > delta", "failed"),
+        ("sir", "equilibrium: I = 0\nclaim stable: r*S < a", "passed"),
+        ("sir", "conserved: S + I", "failed"),
+        ("sir", "conserved: S + I + R\nat t = 0.5: R = R + S/2, S = S/2", "passed"),
+        ("sir", "conserved: S + I + R\nat t = 0.5: S = 0", "failed"),
+        ("sirs_migration", "r0: K1*K3/(K2*(K2 + K5 + K6))", "passed"),
+        ("sirs_migration", "r0: K1*K3/(K2*(K2 + K6))", "failed"),
+        ("sirs_migration", "r0: (K1*K3/(K2*(K2 + K5 + K6)))^2", "inconclusive"),
+    ],
+)
+def test_claims(name, claim, status):
+    built = sm.parse(f"{catalog.files()[name].read_text()}\nclaim {claim}")
+    assert list(judge_all(sm.analyze(built)))[-1].status == status
+    assert sm.parse(str(built)) == built
+
+
+def test_a_refutation_has_a_counterexample_and_the_derived_formula():
+    (check,) = sm.verify(sm.parse("x' = r*x*(1 - x/K)\nclaim equilibrium: x = K/r")).checks[:1]
+    assert (check.status, ", at K = " in check.detail) == ("failed", True)
+    assert check.detail.endswith("derived: x = K")
+
+
+@pytest.mark.parametrize(("y", "status"), [("-x_0*sin(t^2)", "passed"), ("x_0*sin(t^2)", "failed")])
+def test_a_solution_that_was_not_derived_is_substituted(y, status):
+    text = (
+        "real: x, y\nx' = 2t*y; y' = -2t*x; x(0) = x_0; y(0) = 0\nclaim solution: x ="
+        f" x_0*cos(t^2), y = {y}"
+    )
+    assert sm.verify(sm.parse(text)).checks[0].status == status
+
+
+def test_claims_in_python():
+    k, lam, mu = sp.symbols("k lambda mu", positive=True)
+    built = model("tilapia").with_claims(
+        equilibrium={"S": k, "I": 0, "P": 0}, stable=k * lam < mu, r0=k * lam * mu
+    )
+    found = sm.verify(built, method="heun", until=1)
+    assert [check.status for check in found.checks[-3:]] == ["passed", "passed", "failed"]
+    assert not found.passed
+
+
+def test_a_condition_needs_its_equilibrium():
+    with pytest.raises(sm.ModelError, match="about no equilibrium"):
+        sm.parse("x' = -a*x\nclaim stable: a > 0")
+    with pytest.raises(sm.ModelError, match="not a mapping of states"):
+        model("sir").with_claims(equilibrium={"Q": 0})
