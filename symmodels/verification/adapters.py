@@ -28,16 +28,14 @@ _SPELLINGS = {
     "span": "t_span tspan span",
     "times": "times ts t_eval grid",
     "n": "n steps nsteps n_steps num_steps",
-    "tol": "tol rtol tolerance",
+    "tol": "tol rtol reltol tolerance",
+    "atol": "atol abstol",
 }
 _ROLES = {name: role for role, names in _SPELLINGS.items() for name in names.split()}
-_BY_COUNT = {
-    3: "f y times",
-    4: "f t y h",
-    5: "f t y end n",
-    6: "f g t y h dW",
-    7: "f g dg t y h dW",
-}
+_TEMPLATES = (
+    "f y times, f t y h, f y span n, f y span h, f y span tol, f t y end n, f t y end h, f t y h n,"
+    " f t y end tol, f g t y h dW, f t y end h tol, f g dg t y h dW"
+)
 _FORMS = (
     "Give step(f, t, y, h), integrate(f, t0, y0, t1, n), integrate(f, y0, times), "
     "step(f, g, t, y, h, dW), a tableau (A, b, c) or the name of a scipy method."
@@ -49,14 +47,15 @@ Rate = Callable[[float, Any], Array]
 
 
 class Callee:
-    """A function whose arguments are told apart by their names, or else by their number."""
+    """A function whose arguments are told apart by their names, or else by their places."""
 
     def __init__(self, function: Any) -> None:
         try:
             parameters = list(inspect.signature(function).parameters.values())
         except (TypeError, ValueError):
             raise InputError(f"a {type(function).__name__} is not a solver. {_FORMS}") from None
-        needed = [p for p in parameters if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
+        starred = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+        needed = [p for p in parameters if p.default is p.empty and p.kind not in starred]
         roles = [("end" if p.name == "T" else _ROLES.get(p.name.lower(), "")) for p in needed]
         if {"x", "y"} <= {p.name[0] for p in needed}:  # y as a function of x
             roles = [
@@ -65,8 +64,7 @@ class Callee:
             ]
         if len(needed) == 3 and "t" in roles:  # as in scipy's odeint
             roles[roles.index("t")] = "times"
-        if not all(roles) or len(set(roles)) < len(roles):
-            roles = _BY_COUNT.get(len(needed), "").split()
+        roles = roles if all(roles) else _completed(roles)
         others = [p for p in parameters if p not in needed and p.kind != p.POSITIONAL_ONLY]
         self._keywords = {
             p.name: r for p in others if (r := _ROLES.get(p.name.lower())) and r not in roles
@@ -78,12 +76,25 @@ class Callee:
             roles,
             {*roles, *self._keywords.values()},
         )
-        if not ({"f", "y"} <= self.roles and {"h", "n", "times", "tol"} & self.roles):
+        named = [(p, r) for p, r in zip(needed, roles, strict=False) if p.kind == p.KEYWORD_ONLY]
+        self._keywords |= {p.name: role for p, role in named}
+        self._order = roles[: len(roles) - len(named)]
+        is_clear = len(set(roles)) == len(needed)
+        if not (is_clear and {"f", "y"} <= self.roles and {"h", "n", "times", "tol"} & self.roles):
             raise InputError(f"cannot tell how to call this solver. {_FORMS}")
 
     def __call__(self, **values: Any) -> Any:
         keywords = {name: values[role] for name, role in self._keywords.items() if role in values}
         return self._function(*(values[role] for role in self._order), **keywords)
+
+
+def _completed(roles: list[str]) -> list[str]:
+    """Arguments with unknown names take the roles that the first form to fit has left over."""
+    for template in map(str.split, _TEMPLATES.split(",")):
+        left = [role for role in template if role not in roles]
+        if len(template) == len(roles) and len(left) == roles.count(""):
+            return [role or left.pop(0) for role in roles]
+    return []
 
 
 @dataclass(frozen=True)
@@ -133,8 +144,10 @@ def measured(run: Callable[..., Array], problem: Solved, setting: float) -> tupl
     """The relative error, infinite if the run diverged, and the evaluations of f."""
     calls = 0
 
-    def f(t: Any, y: Any) -> Array:
+    def f(t: Any, y: Any = None) -> Array:
         nonlocal calls
+        if y is None:
+            raise InputError("the solver calls f with one argument. Call it as f(t, y).")
         calls += 1
         t, y = (y, t) if np.ndim(t) > np.ndim(y) else (t, y)  # some call f(y, t)
         return problem.f(t, np.asarray(y, dtype=float))
@@ -171,9 +184,20 @@ def _stepped(step: Callable[..., Any], problem: Solved, f: Rate, n: int) -> Arra
 
 
 def _whole(callee: Callee, problem: Solved, f: Rate, n: int, tolerance: float) -> Array:
-    end, y0 = float(problem.until), problem.exact(0)
-    when = {"t": 0.0, "end": end, "span": (0.0, end), "times": np.linspace(0, end, n + 1)}
-    result = callee(f=f, jac=problem.jacobian, y=y0, n=n, h=end / n, tol=tolerance, **when)
+    """The clock starts at 1 if the solver is told so, which shows whether it listens."""
+    start = 1.0 if {"t", "span", "times"} & callee.roles else 0.0
+    end, y0 = start + problem.until, problem.exact(0)
+
+    def shifted(function: Rate) -> Rate:
+        def call(t: Any, y: Any = None) -> Array:
+            t, y = (y, t) if y is not None and np.ndim(t) > np.ndim(y) else (t, y)
+            return function(t - start, y)
+
+        return call
+
+    when = {"t": start, "end": end, "span": (start, end), "times": np.linspace(start, end, n + 1)}
+    how = {"n": n, "h": problem.until / n, "tol": tolerance, "atol": tolerance}
+    result = callee(f=shifted(f), jac=shifted(problem.jacobian), y=y0, **when, **how)
     return _as_state(result, len(y0))
 
 

@@ -55,6 +55,14 @@ def _written(tree: tuple[Tree, ...]) -> str:
     return "·".join(parts) or "1"
 
 
+def _rounding(given: list[Any], exact: list[sp.Expr]) -> float:
+    """How closely the conditions can hold. A float of six or more places has been rounded."""
+    floats = [e for x, e in zip(given, exact, strict=True) if isinstance(x, float | sp.Float)]
+    long = [e for e in floats if e.is_Rational and e.q > 10**4]
+    places = [next((n for n in range(16) if 10**n % e.q == 0), 16) for e in long]
+    return max(_DOUBLES, 100 / 10 ** max(places)) if max(places, default=0) >= 6 else 0
+
+
 class Butcher:
     """Rows of A may be cut short after their last entry that is not zero."""
 
@@ -76,11 +84,8 @@ class Butcher:
             raise InputError(
                 f"the tableau's parts do not fit, or it has over {_MAX_STAGES} stages. {_FORM}"
             )
-        # A float that is no short fraction has been rounded, so it cannot be held to exactness.
-        pairs = zip(sp.flatten(rows), sp.flatten(table), strict=True)
-        self.is_rounded = any(
-            isinstance(x, float | sp.Float) and e.q > 10**9 for x, e in pairs if e.is_Rational
-        )
+        self.tolerance = _rounding(sp.flatten(rows), sp.flatten(table))
+        self.is_rounded = self.tolerance > 0
         if self.is_rounded:
             table = [[sp.Float(x.evalf(30), 30) if x else x for x in row] for row in table]
         self.a = [row + [sp.S.Zero] * (size - len(row)) for row in table[:size]]
@@ -92,7 +97,9 @@ class Butcher:
 
     def _is_zero(self, x: sp.Expr) -> bool:
         return bool(
-            abs(x) < _DOUBLES if self.is_rounded else x == 0 or (not x.is_Rational and x.equals(0))
+            abs(x) < self.tolerance
+            if self.is_rounded
+            else x == 0 or (not x.is_Rational and x.equals(0))
         )
 
     def _weighted(self, weights: list[sp.Expr], tree: tuple[Tree, ...]) -> sp.Expr:
@@ -127,7 +134,7 @@ class Butcher:
 
     def conditions(self, claimed: float) -> Check:
         order, held, failure = self._first_failure
-        name, how = "order conditions", f"to {_DOUBLES:.0e}" if self.is_rounded else "exactly"
+        name, how = "order conditions", f"to {self.tolerance:.0e}" if self.is_rounded else "exactly"
         if order >= claimed:
             return Check(name, "passed", f"all {held} up to order {order} hold {how}")
         if not failure:
@@ -153,7 +160,9 @@ class Butcher:
             np.polynomial.Polynomial(np.array(x.all_coeffs()[::-1], dtype=float))
             for x in (top, bottom)
         )
-        real, imaginary = _reach(p, q, -1), _reach(p, q, 1j)
+        real, imaginary = (
+            _reach(p, q, way, 10 * max(self.tolerance, _DOUBLES)) for way in (-1, 1j)
+        )
         is_a_stable = imaginary == math.inf and bool((q.roots().real > 0).all())
         formula = top.as_expr() / bottom.as_expr()
         return StabilityFunction(
@@ -164,7 +173,10 @@ class Butcher:
         if not self.is_rounded:
             return p
         numbers = [float(c) for c in p.all_coeffs()[::-1]]
-        kept = [c if abs(c) * math.factorial(k) > 1e-13 else 0 for k, c in enumerate(numbers)]
+        kept = [
+            c if abs(c) * math.factorial(k) > self.tolerance / 10 else 0
+            for k, c in enumerate(numbers)
+        ]
         return sp.Poly(kept[::-1], p.gen)
 
     def step(
@@ -187,7 +199,7 @@ class Butcher:
         raise OverflowError
 
 
-def _reach(p: Any, q: Any, direction: complex) -> float:
+def _reach(p: Any, q: Any, direction: complex, negligible: float) -> float:
     """How far from 0 in that direction |p| ≤ |q| holds, from the roots of |q|² - |p|²."""
 
     def squared(x: Any, absolute: bool = False) -> Any:
@@ -196,7 +208,7 @@ def _reach(p: Any, q: Any, direction: complex) -> float:
 
     size = max(len(p.coef), len(q.coef))
     gap = squared(q) - squared(p)
-    gap[abs(gap) < 1e-11 * (squared(p, True) + squared(q, True))] = 0
+    gap[abs(gap) < negligible * (squared(p, True) + squared(q, True))] = 0
     if not gap.any():
         return math.inf
     margin: Any = np.polynomial.Polynomial(np.trim_zeros(gap))

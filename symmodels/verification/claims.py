@@ -15,10 +15,11 @@ from symmodels.analysis.whole import Analysis
 from symmodels.formats.formulas import formula as text
 from symmodels.model.calculus import gradient
 from symmodels.model.definition import Model
+from symmodels.model.functions import NOT_SMOOTH
 from symmodels.model.parts import CONDITIONS, Claim
 from symmodels.verification.conditions import Conditional
 from symmodels.verification.results import Check, Judgement
-from symmodels.verification.samples import allowed_values, listed
+from symmodels.verification.samples import Sides, Values, allowed_values, disagreement, listed
 
 _SECONDS = 10.0
 _ENOUGH = 20
@@ -34,7 +35,11 @@ def judge_all(analysis: Analysis) -> Iterator[Check]:
             shown = ", ".join(f"{x} = {text(value, model.states)}" for x, value in pairs)
         else:
             shown = text(claim.content, model.states)
-        check = Check(f"claim {claim.kind}: {shown}", *_judgement(claim, subject, analysis))
+        status, detail = _judgement(claim, subject, analysis)
+        if model.kind == "sde" and claim.kind not in ("conserved", "solution"):
+            detail += "; this is for the drift, without the noise"
+            status = "inconclusive" if claim.kind == "stable" else status
+        check = Check(f"claim {claim.kind}: {shown}", status, detail)
         subject = (claim, check) if claim.kind == "equilibrium" else subject
         yield check
 
@@ -124,6 +129,7 @@ def _initial_values(claimed: Sequence[sp.Expr], model: Model) -> dict[sp.Symbol,
         starts[x]: model.expand(value).xreplace(starts).xreplace({model.time: 0})
         for x, value in model.initial.items()
     }
+    written |= {s: model.values[s] for s in written.keys() - named if s in model.values}
     return {s: value for s, value in written.items() if value.free_symbols or s not in named}
 
 
@@ -170,7 +176,9 @@ def _judged(claim: Claim, model: Model, derived: sp.Basic | None) -> Judgement:
     status, detail = _all_zero(gaps, model)
     if status == "failed" and claim.kind == "r0":
         claimed, own = (expr.xreplace(start) for expr in pairs[0][1:])
-        if _same_threshold(claimed, own, model):
+        if (values := _other_threshold(claimed, own, model)) is not None:
+            detail = f"refuted: only one of it and the derived R0 is above 1{listed(values)}"
+        else:
             status = "inconclusive"
             detail = "it differs from the derived formula, but was above 1 exactly when that was"
     if status != "passed":
@@ -212,12 +220,21 @@ def _all_zero(gaps: dict[str, sp.Expr], model: Model) -> Judgement:
                     detail += "; it does hold at the given values, but a claim is about all values"
                 return "failed", detail
         agreed += None not in numbers.values()
+    if agreed and any(gap.has(*NOT_SMOOTH) for gap in left.values()):
+        return (
+            "inconclusive",
+            f"holds at {agreed} random values, but these may have missed a branch",
+        )
     if agreed >= _ENOUGH:
         return "passed", f"holds to {DIGITS // 2} digits at each of {agreed} random allowed values"
     return "inconclusive", "too few allowed values were found at which it is defined"
 
 
-def _same_threshold(a: sp.Expr, b: sp.Expr, model: Model) -> bool:
+def _other_threshold(a: sp.Expr, b: sp.Expr, model: Model) -> Values | None:
     """Conventions differ, by a square root for one, but every R0 is above 1 at the same values."""
-    pairs = ((evaluate(a, values), evaluate(b, values)) for values in allowed_values([a, b], model))
-    return all(x is None or y is None or bool(x > 1) == bool(y > 1) for x, y in pairs)
+
+    def sides(values: Values) -> Sides:
+        x, y = evaluate(a, values), evaluate(b, values)
+        return None if x is None or y is None else (bool(x > 1), bool(y > 1))
+
+    return disagreement(sides, [a, b], model)[0]

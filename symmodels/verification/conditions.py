@@ -6,7 +6,6 @@ that the claim and the derived condition cannot differ. Cases of equality are no
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -21,10 +20,8 @@ from symmodels.analysis.results import Equilibrium
 from symmodels.formats.formulas import formula as text
 from symmodels.model.definition import Model
 from symmodels.verification.results import Judgement
-from symmodels.verification.samples import Values, allowed_values, is_allowed, listed
+from symmodels.verification.samples import Sides, Values, disagreement, listed
 
-_PAIRS = 12
-_BISECTIONS = 26
 _MAX_RELATIONS = 12
 
 
@@ -42,19 +39,19 @@ class Conditional:
         own = self.derived and getattr(self.derived, f"{self.kind}_if")
         beside = "" if own is None else f"; derived: {text(own, self.model.states)}"[:400]
         exprs = [self.claimed, *self.point.values(), *self.model.jacobian.xreplace(self.point)]
-        known = [(v, self._sides(v)) for v in allowed_values(exprs, self.model)]
-        samples = [(values, sides) for values, sides in known if sides is not None]
-        if wrong := self._counterexample(samples):
-            values, (claimed, _) = wrong
+        values, count = disagreement(self._sides, exprs, self.model)
+        if values is not None:
+            claimed = holds(self.claimed, values)
             truth = (
                 f"holds, but it is not {self.kind}" if claimed else f"fails, but it is {self.kind}"
             )
             return "failed", f"refuted: the condition {truth}{listed(values)}{beside}"
         if own is not None and self._is_proved(own):
             return "passed", "proved equivalent to the derived condition"
-        return "inconclusive", f"not proved, but right at all {len(samples)} values tried{beside}"
+        tried = f"right at all {count} values tried" if count else "no values tried could decide it"
+        return "inconclusive", f"not proved, and {tried}{beside}"
 
-    def _sides(self, values: Values) -> tuple[bool, bool] | None:
+    def _sides(self, values: Values) -> Sides:
         """What is claimed and what is so; None if either cannot be told, or does not apply."""
         if any(evaluate(r.lhs - r.rhs, values) == 0 for r in self.claimed.atoms(sp.Rel)):
             return None
@@ -89,27 +86,6 @@ class Conditional:
         )
         growth = (abs(eigenvalues) - 1 if is_map else eigenvalues.real).max(initial=-np.inf)
         return None if abs(growth) <= 1e-7 * abs(matrix).max() else bool(growth < 0)
-
-    def _counterexample(
-        self, samples: list[tuple[Values, tuple[bool, bool]]]
-    ) -> tuple[Values, tuple[bool, bool]] | None:
-        """Among the samples, or between two on either side: a wrong boundary leaves a gap there."""
-        if wrong := [sample for sample in samples if sample[1][0] != sample[1][1]]:
-            return wrong[0]
-        inside, outside = (
-            [v for v, sides in samples if sides[0] == side] for side in (True, False)
-        )
-        for a, b in itertools.islice(
-            zip(*map(itertools.cycle, (inside, outside)), strict=False), _PAIRS
-        ):
-            for step in range(_BISECTIONS):
-                middle = {s: sp.Rational(f"{float(a[s] + b[s]) / 2:.{3 + step // 3}g}") for s in a}
-                if not is_allowed(middle, self.model) or (sides := self._sides(middle)) is None:
-                    break
-                if sides[0] != sides[1]:
-                    return middle, sides
-                a, b = (middle, b) if sides[0] else (a, middle)
-        return None
 
     def _is_proved(self, derived: sp.Basic) -> bool:
         assert self.derived

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -27,6 +27,7 @@ _PATHS = 160
 _BATCHES = 8
 _STEP_COUNTS = (8, 16, 32, 64, 128)
 _NODES = 7
+_SHAPES = "y is an array of d states, g(t, y) a d-by-m array, and dW an array of m"
 _t, _x, _y = sp.symbols("t x y")
 
 
@@ -71,21 +72,26 @@ def _equations() -> tuple[_Equation, ...]:
     """With several processes their number differs from that of the states, so that a step for
     one process fails on them outright instead of mixing up the axes."""
     x, y, root, half = _x, _y, sp.sqrt, sp.S.Half
-    sizes = np.array([[0.5, 0.3, 0.4], [-0.4, 0.5, 0.2]])
+    # Two geometric motions, seen along skewed axes so that each noise depends on both states.
+    sizes, rates = np.array([[0.5, 0.3, 0.4], [-0.4, 0.5, 0.2]]), np.array([0.25, -0.25])
+    skew = np.array([[1, 0.5], [0, 1]])
+
+    def skewed(diagonal: Array) -> sp.Matrix:
+        return sp.Matrix(skew @ np.diag(diagonal) @ np.linalg.inv(skew)) * sp.Matrix([x, y])
+
     return (
         _equation(
             "geometric Brownian motion", [1.0], [x / 4], [[3 * x / 4]],
             lambda w: np.exp(1 / 4 - 9 / 32 + 3 / 4 * w),
         ),
         _equation(
-            "a nonlinear, time-dependent equation", [0.5],
-            [x / 2 + _t * root(1 + x**2)], [[root(1 + x**2)]],
-            lambda w: np.sinh(np.arcsinh(0.5) + 0.5 + w),
+            "a nonlinear, time-dependent equation", [0.5], [x], [[root(sp.exp(_t) + x**2)]],
+            lambda w: np.exp(0.5) * np.sinh(np.arcsinh(0.5) + w),
         ),
         _equation(
-            "three noises that commute", [1.0, 2.0], [x / 4, -y / 4],
-            [list(x * sizes[0]), list(y * sizes[1])],
-            lambda w: np.exp([0.25, -0.25] - (sizes**2).sum(axis=1) / 2 + sizes @ w) * [1, 2],
+            "three noises that commute", [2.0, 2.0], list(skewed(rates)),
+            sp.Matrix.hstack(*map(skewed, sizes.T)).tolist(),
+            lambda w: skew @ (np.exp(rates - (sizes**2).sum(axis=1) / 2 + sizes @ w) * [1, 2]),
         ),
         _equation(
             "flows with a noise each", [20.0, 10.0], [10 - x, x - half * y],
@@ -94,17 +100,27 @@ def _equations() -> tuple[_Equation, ...]:
     )  # fmt: skip
 
 
+def _takes_every_noise(callee: Callee, equation: _Equation) -> bool:
+    """False if the step ignores all columns of g but the first, or fails on more than one."""
+    processes = equation.noise.cols
+    first_only = replace(equation, g=lambda t, y: equation.g(t, y) * (np.arange(processes) == 0))
+    try:
+        ends = [
+            e.step(callee, 0.0, e.start, 0.01, np.full(processes, 0.1))
+            for e in (equation, first_only)
+        ]
+    except (ValueError, TypeError, IndexError) as error:
+        if processes == 1:
+            raise InputError(f"the step failed ({error}). Here {_SHAPES}.") from error
+        return False
+    return processes == 1 or not np.array_equal(*ends)
+
+
 def noisy_checks(callee: Callee, strong: float, weak: float, seed: int) -> Iterator[Check]:
     rng = np.random.default_rng(seed)
     for equation in _equations():
-        processes = equation.noise.cols
-        try:
-            equation.step(callee, 0.0, equation.start, 0.01, np.full(processes, 0.1))
-        except (ValueError, TypeError, IndexError) as error:
-            shapes = "y is an array of d states, g(t, y) a d-by-m array, and dW an array of m"
-            if processes == 1:
-                raise InputError(f"the step failed ({error}). Here {shapes}.") from error
-            yield Check(equation.name, "inconclusive", f"the step takes only one noise; {shapes}")
+        if not _takes_every_noise(callee, equation):
+            yield Check(equation.name, "inconclusive", f"the step takes only one noise; {_SHAPES}")
             continue
         with np.errstate(all="ignore"):
             if equation.solution:

@@ -12,6 +12,7 @@ from symmodels.verification.results import Check, Convergence, Status
 ROUNDING = 1e-13
 _WINDOW = 4
 _PLATEAU = 1e-6
+_NEVER_COARSE = 1e-3
 
 
 def slope(dt: Sequence[float], errors: Sequence[float]) -> tuple[float, float]:
@@ -72,5 +73,8 @@ def judged(
             f"; the error falls as it should, then stays near {errors[-1]:.0e}: look for an inner "
             "tolerance, single precision or a rounded coefficient"
         )
+    elif status != "passed" and max(errors) < _NEVER_COARSE and slope(dt, errors)[0] < 0.5:
+        status = "inconclusive"
+        detail = f"the error stays below {max(errors):.0e} at any step: it seems to choose its own"
     found = Convergence(problem, expected, observed, until, dt, errors, uncertainty, work)
     return Check(name, status, detail, found)

@@ -68,7 +68,8 @@ def _checks(solver: Solver, order: float, was_claimed: bool) -> Iterator[Check]:
     if solver.tableau:
         yield solver.tableau.conditions(order)
     if solver.fixed:
-        yield from (_order(solver.fixed, problem, order) for problem in problems.suite())
+        floor = solver.tableau.tolerance / 10 if solver.tableau else 0
+        yield from (_order(solver.fixed, problem, order, floor) for problem in problems.suite())
     elif was_claimed:
         yield Check("order", "inconclusive", "it chooses its own steps, so no order shows")
     if solver.adaptive:
@@ -91,11 +92,14 @@ def _on_a_model(solver: Solver, order: float, problem: Problem) -> Iterator[Chec
         yield check
 
 
-def _order(run: Callable[..., Array], problem: problems.Solved, order: float) -> Check:
+def _order(
+    run: Callable[..., Array], problem: problems.Solved, order: float, floor: float = 0
+) -> Check:
+    """Below `floor` the error is that of rounded coefficients."""
     runs = []
     for n in _STEP_COUNTS:
         runs.append((problem.until / n, *measured(run, problem, n)))
-        if orders.is_rounding(runs):
+        if orders.is_rounding(runs) or runs[-1][1] < floor:
             break
     return orders.judged(problem.name, order, problem.until, runs)
 

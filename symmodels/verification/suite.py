@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 import sympy as sp
 
+from symmodels.algebra.evaluation import evaluate
 from symmodels.algebra.ring import is_zero
 from symmodels.analysis.whole import Analysis, analyze
 from symmodels.errors import ComputationError, InputError, ModelError
@@ -95,18 +96,26 @@ def _checked_steps(steps: Sequence[int], method: str) -> list[int]:
     return counts
 
 
-def _exact_solution(problem: Problem, analysis: Analysis) -> convergence.Exact | None:
+def _exact_solution(problem: Problem, analysis: Analysis, until: float) -> convergence.Exact | None:
     model, solution = problem.model, analysis.solution
     if solution is None or model.kind == "sde":
         return None
     starts = {model.initial_symbol(x): value for x, value in model.start.items()}
-    function = problem.compile([solution[x].xreplace(starts) for x in model.states])
+    formulas = [solution[x].xreplace(starts) for x in model.states]
+    function = problem.compile(formulas)
 
     def exact(times: Array) -> Array:
         with np.errstate(all="ignore"):
             return function(times, np.zeros((len(starts), len(times))), problem.p)
 
-    return exact
+    # A formula can cancel in double precision, and the solvers are not to blame for that.
+    values = {
+        **model.values,
+        model.time: sp.Integer(1) if model.kind == "map" else sp.Rational(until) / 8,
+    }
+    precise = np.array([evaluate(f, values) for f in formulas], dtype=float)
+    gap = abs(exact(np.array([float(values[model.time])]))[:, 0] - precise).max()
+    return None if gap > 1e-13 * abs(precise).max() else exact
 
 
 @dataclass
@@ -135,7 +144,7 @@ class _Trial:
 
     @cached_property
     def closed_form(self) -> convergence.Exact | None:
-        exact = _exact_solution(self.problem, self.analysis)
+        exact = _exact_solution(self.problem, self.analysis, self.plan.until)
         return exact if exact and np.isfinite(exact(self.plan.times)).all() else None
 
     def checks(self) -> Iterator[Check]:
@@ -144,7 +153,7 @@ class _Trial:
             yield from noise.checks(problem, self.method, plan.until, self.rate, plan.seed or 0)
         elif self.method != "map":
             yield from self._accuracy()
-        elif self.closed_form:
+        elif self.closed_form and not (self.sensitivity and self.sensitivity.horizon):
             yield trajectories.against_closed_form("map", self.states, self.closed_form(plan.times))
         if problem.nonnegative.any():
             yield trajectories.stays_nonnegative(problem, plan.times, self.states)
@@ -157,7 +166,7 @@ class _Trial:
 
     def _accuracy(self) -> Iterator[Check]:
         problem, plan, closed = self.problem, self.plan, self.closed_form
-        horizon = None if closed or not self.sensitivity else self.sensitivity.horizon
+        horizon = self.sensitivity.horizon if self.sensitivity else None
         spoiled = f"{self.sensitivity}; the check is repeated within t = {horizon or 0:g}"
         if self.counts:
             check = self._with_given_steps(self.counts, spoiled if horizon else "")
@@ -166,12 +175,13 @@ class _Trial:
                 return
         elif horizon:
             yield Check(f"convergence to t = {plan.until:g}", "inconclusive", spoiled)
-        until, exact, source, times = horizon or plan.until, closed, "the closed form", plan.times
+        until, exact, source = horizon or plan.until, closed, "the closed form"
+        times = plan.times[plan.times <= until]
         if not closed and problem.is_smooth:
             reference = Reference(problem, until, self.rate)
             if len(reference.times) > _ENOUGH_NODES:
                 exact, source, times = reference, "mpmath", np.array(reference.times)
-        reach = float(times[-1]) if exact else until
+        reach = float(times[-1]) if exact and not closed else until
         if reach < until:  # a round number that is not past it
             reach = float(f"{0.95 * reach:.2g}")
         for name in TABLEAUS if self.method == "auto" else TABLEAUS.keys() & {self.method}:
@@ -179,11 +189,11 @@ class _Trial:
             yield convergence.with_own_steps(study, self.rate)
         if self.method in TABLEAUS:
             return
-        if closed:
+        if closed and not horizon:
             yield trajectories.against_closed_form(self.used, self.states, closed(plan.times))
         elif not horizon:
             yield trajectories.against_a_finer_run(problem, plan, self.used, self.states)
-        if exact:
+        if exact and len(times) > 1:
             shorter = replace(plan, until=float(times[-1]), times=times)
             yield trajectories.against_the_tolerance(problem, shorter, exact(times), source)
 

@@ -74,6 +74,6 @@ def test_every_statement_reads_back_equal():
     assert (len(original.flows), len(original.events), len(original.claims), original.until) == (
         3,
         2,
-        4,
+        6,
         50,
     )

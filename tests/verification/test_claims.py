@@ -91,3 +91,27 @@ def test_a_condition_needs_its_equilibrium():
         sm.parse("x' = -a*x\nclaim stable: a > 0")
     with pytest.raises(sm.ModelError, match="not a mapping of states"):
         model("sir").with_claims(equilibrium={"Q": 0})
+
+
+EPIDEMIC = "x' = L - m*x - b*x*y; y' = b*x*y - g*y\ninfected: y\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "status"),
+    [
+        ("x' = -x*y + if(t > 30, 5, 0); y' = x*y\nclaim conserved: x + y", "failed"),
+        ("x' = -x*y - if(x > 100, h, 0); y' = x*y\nclaim conserved: x + y", "failed"),
+        ("x[n+1] = if(n < 10, a*x, x); x[0] = 1\nclaim solution: x = a^n", "failed"),
+        ("x' = -x + max(0, a - 50)\nclaim equilibrium: x = 0", "failed"),
+        ("x' = a - b*x\nassume: a > 1000*b\nclaim equilibrium: x = a/b + 1", "failed"),
+        ("x' = a - b*x\nassume: 0.99 < b < 1\nclaim equilibrium: x = a*b", "failed"),
+        (EPIDEMIC + "claim r0: 1.01*b*L/(m*g)", "failed"),
+        (
+            "x' = -x; x(0) = 2\nclaim solution: x = x(0)*exp(-t)\nclaim solution: x = 2*exp(-t)",
+            "passed",
+        ),
+        ("dX = m*X*dt + s*X*dW\nclaim equilibrium: X = 0\nclaim stable: m < s^2/2", "inconclusive"),
+    ],
+)
+def test_claims_that_plain_sampling_would_misjudge(text, status):
+    assert list(judge_all(sm.analyze(sm.parse(text))))[-1].status == status

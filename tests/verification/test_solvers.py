@@ -83,6 +83,15 @@ def heun_over(f, y0, times):
     ("solver", "order"),
     [
         (heun_over, 2),
+        (lambda f, a, b, y0, n: heun_over(f, y0, np.linspace(a, b, n + 1)), 2),
+        (lambda f, y, t, delta: y + delta * f(t, y), 1),
+        (lambda f, t, y, *, h: y + h * f(t, y), 1),
+        (
+            lambda f, t0, y0, tf, rtol=1, atol=1: integrate.solve_ivp(
+                f, (t0, tf), y0, rtol=rtol, atol=atol
+            ),
+            None,
+        ),
         (lambda f, a, y, b, count: heun_over(f, y, np.linspace(a, b, count + 1))[-1], 2),
         (lambda f, t_span, y0, n: (t := np.linspace(*t_span, n + 1), heun_over(f, y0, t).T), 2),
         (lambda f, y, t, dt: y + dt * f(y, t), 1),
@@ -99,6 +108,23 @@ def test_other_forms(solver, order):
 
 def test_an_integrator_that_ignores_its_tolerance():
     assert not sm.verify_solver(lambda f, span, y0, tol: integrate.solve_ivp(f, span, y0)).passed
+
+
+def test_an_integrator_that_ignores_its_start():
+    assert not sm.verify_solver(
+        lambda f, t0, y0, t1, n: heun_over(f, y0, np.linspace(0, t1, n + 1)), 2
+    ).passed
+
+
+def test_an_integrator_that_takes_its_own_steps_is_not_blamed():
+    assert set(not_passed(sm.verify_solver(integrate.odeint, 4)).values()) == {"inconclusive"}
+
+
+def test_ralstons_tableau_as_it_is_printed():
+    a = [[], [0.4], [0.29697761, 0.15875964], [0.21810040, -3.05096516, 3.83286476]]
+    found = sm.verify_solver((a, [0.17476028, -0.55148066, 1.20553560, 0.17118478]), 4)
+    assert (found.passed, found.checks[0].status) == (True, "passed")
+    assert found.stability.imaginary_limit == pytest.approx(np.sqrt(8), rel=1e-5)
 
 
 def test_rooted_trees_are_counted_as_cayley_did():
@@ -154,6 +180,17 @@ def milstein(f, g, dg, t, y, h, dW):
 @pytest.mark.parametrize(("step", "order"), [(maruyama, 0.5), (milstein, 1)])
 def test_right_stochastic_steps(step, order):
     assert not_passed(sm.verify_solver(step, order, weak_order=1)) == {}
+
+
+def test_noise_frozen_in_time_and_a_transposed_derivative():
+    def frozen(f, g, t, y, h, dW):
+        return y + f(t, y) * h + g(0, y) @ dW
+
+    def transposed(f, g, dg, t, y, h, dW):
+        return milstein(f, g, lambda t, y: dg(t, y).T, t, y, h, dW)
+
+    assert not sm.verify_solver(frozen, 0.5).passed
+    assert not sm.verify_solver(transposed, 1).passed
 
 
 def test_dt_in_place_of_its_root():

@@ -70,6 +70,8 @@ def test_a_leak_fails_the_drift_check(monkeypatch):
     [
         "x' = if(x > 0.5, -2x, -x); x(0) = 1",
         "x' = 1; x(0) = 0",
+        "x' = 3x - 0.3; x(0) = 0.1\nuntil: 10",
+        "x' = -a*x; y' = a*x - b*y; a = 1; b = 1.000000000001; x(0) = 1; y(0) = 0\nuntil: 10",
         "x' = -1000*(x - cos(t)); x(0) = 0\nreal: x",
         "x' = -sqrt(x); x(0) = 1\nuntil: 3",
         "x' = x; x(0) = 1\nwhen x > 2: x = 1",
