@@ -38,7 +38,8 @@ class Conditional:
     def judged(self) -> Judgement:
         own = self.derived and getattr(self.derived, f"{self.kind}_if")
         beside = "" if own is None else f"; derived: {text(own, self.model.states)}"[:400]
-        exprs = [self.claimed, *self.point.values(), *self.model.jacobian.xreplace(self.point)]
+        unknowns = self.model.jacobian.free_symbols - self.point.keys()
+        exprs = [self.claimed, *self.point.values(), *unknowns]
         values, count = disagreement(self._sides, exprs, self.model)
         if values is not None:
             claimed = holds(self.claimed, values)
@@ -59,13 +60,9 @@ class Conditional:
         is_feasible = all(
             v is not None and (v >= 0 or self.model.signs[x] == "real") for x, v in point.items()
         )
-        truth = (
-            is_feasible
-            if self.kind == "feasible"
-            else self._is_stable(values | point)
-            if is_feasible
-            else None
-        )
+        truth: bool | None = is_feasible
+        if self.kind == "stable":
+            truth = self._is_stable(values | point) if is_feasible else None
         claimed = None if truth is None else holds(self.claimed, values)
         return None if claimed is None or truth is None else (claimed, bool(truth))
 
@@ -73,10 +70,8 @@ class Conditional:
         entries = [evaluate(entry, values) for entry in self.model.jacobian]
         if None in entries:
             return None
-        matrix, is_map = (
-            np.array(entries, dtype=float).reshape(self.model.jacobian.shape),
-            self.model.kind == "map",
-        )
+        matrix = np.array(entries, dtype=float).reshape(self.model.jacobian.shape)
+        is_map = self.model.kind == "map"
         if not np.isfinite(matrix).all():
             return None
         found = self.derived

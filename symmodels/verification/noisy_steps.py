@@ -113,7 +113,7 @@ def _takes_every_noise(callee: Callee, equation: _Equation) -> bool:
         if processes == 1:
             raise InputError(f"the step failed ({error}). Here {_SHAPES}.") from error
         return False
-    return processes == 1 or not np.array_equal(*ends)
+    return processes == 1 or not np.array_equal(ends[0], ends[1])
 
 
 def noisy_checks(callee: Callee, strong: float, weak: float, seed: int) -> Iterator[Check]:
