@@ -5,6 +5,8 @@ The library is imported inside each command, so that `--help` answers at once.
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -17,6 +19,9 @@ from symmodels.errors import InputError, SymmodelsError, SymmodelsWarning
 
 def main(arguments: list[str] | None = None) -> None:
     """Run one command. Exit with 0, 1 if a check or a computation failed, or 2 on bad input."""
+    if arguments is None:  # the process is ours, and sympy makes many objects but little garbage
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # what is piped on is UTF-8 on every system
             stream.reconfigure(
