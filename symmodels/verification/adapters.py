@@ -71,11 +71,7 @@ class Callee:
         }
         if {"h", "n", "times"} & {*roles}:  # then a tolerance is that of an inner iteration
             self._keywords = {name: r for name, r in self._keywords.items() if r in ("jac", "dg")}
-        self._function, self._order, self.roles = (
-            function,
-            roles,
-            {*roles, *self._keywords.values()},
-        )
+        self._function, self.roles = function, {*roles, *self._keywords.values()}
         named = [(p, r) for p, r in zip(needed, roles, strict=False) if p.kind == p.KEYWORD_ONLY]
         self._keywords |= {p.name: role for p, role in named}
         self._order = roles[: len(roles) - len(named)]

@@ -142,6 +142,10 @@ class _Trial:
             return None
         return perturbations.sensitivity(self.problem, self.plan.until, self.rate)
 
+    @property
+    def horizon(self) -> float | None:
+        return self.sensitivity.horizon if self.sensitivity else None
+
     @cached_property
     def closed_form(self) -> convergence.Exact | None:
         exact = _exact_solution(self.problem, self.analysis, self.plan.until)
@@ -153,7 +157,7 @@ class _Trial:
             yield from noise.checks(problem, self.method, plan.until, self.rate, plan.seed or 0)
         elif self.method != "map":
             yield from self._accuracy()
-        elif self.closed_form and not (self.sensitivity and self.sensitivity.horizon):
+        elif self.closed_form and not self.horizon:
             yield trajectories.against_closed_form("map", self.states, self.closed_form(plan.times))
         if problem.nonnegative.any():
             yield trajectories.stays_nonnegative(problem, plan.times, self.states)
@@ -165,8 +169,7 @@ class _Trial:
             yield from perturbations.near_equilibria(problem, points[:_MAX_POINTS])
 
     def _accuracy(self) -> Iterator[Check]:
-        problem, plan, closed = self.problem, self.plan, self.closed_form
-        horizon = self.sensitivity.horizon if self.sensitivity else None
+        problem, plan, closed, horizon = self.problem, self.plan, self.closed_form, self.horizon
         spoiled = f"{self.sensitivity}; the check is repeated within t = {horizon or 0:g}"
         if self.counts:
             check = self._with_given_steps(self.counts, spoiled if horizon else "")
@@ -224,7 +227,7 @@ class _Trial:
             with contextlib.suppress(ComputationError):  # the order check tells of steps too large
                 states, used = solve(problem, fixed).states[:, :, 0], self.method
         for quantity in self.analysis.conserved:
-            is_linear = not any(log.has(*model.states) for log in quantity.atoms(sp.log))
+            is_linear = trajectories.is_linear(problem, quantity)
             by_every_flow = all(
                 is_zero(sp.Add(*(quantity.diff(x) * f.change(x) for x in model.states)))
                 for f in model.flows

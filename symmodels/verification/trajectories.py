@@ -104,13 +104,17 @@ def stays_nonnegative(problem: Problem, times: Array, states: Array) -> Check:
     return Check(name, "failed", detail)
 
 
+def is_linear(problem: Problem, quantity: sp.Expr) -> bool:
+    """A conserved quantity is a linear total unless it has the logarithm of a state."""
+    return not any(log.has(*problem.model.states) for log in quantity.atoms(sp.log))
+
+
 def drift(problem: Problem, quantity: sp.Expr, method: str, states: Array) -> Check:
     """The largest change of a conserved quantity, relative to the size of its terms."""
     model = problem.model
     name = f"drift of {text(quantity, model.states)}"
     with np.errstate(all="ignore"):
         terms = problem.compile(list(sp.Add.make_args(quantity)))(0, states, problem.p)
-    is_linear = not any(log.has(*model.states) for log in quantity.atoms(sp.log))
     logged = [i for i, x in enumerate(model.states) if quantity.has(sp.log(x))]
     if (
         not np.isfinite(terms).all()
@@ -121,7 +125,7 @@ def drift(problem: Problem, quantity: sp.Expr, method: str, states: Array) -> Ch
         )
     total = terms.sum(axis=0)
     change = float(abs(total - total[0]).max() / (abs(terms).sum(axis=0).max() or 1))
-    allowed = LINEAR_DRIFT if is_linear else SOLVER_ERROR
+    allowed = LINEAR_DRIFT if is_linear(problem, quantity) else SOLVER_ERROR
     how = "the iteration" if method == "map" else method
     detail = f"relative drift {change:.1e} under {how}, allowed {allowed:.0e}"
     return Check(name, "passed" if change <= allowed else "failed", detail)
