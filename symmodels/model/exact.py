@@ -69,8 +69,17 @@ def exact(value: object, what: str) -> sp.Basic:
     expr = expr.xreplace({f: _as_symbol(f, what) for f in expr.atoms(AppliedUndef)})
     if expr.has(sp.Heaviside):
         expr = expr.replace(sp.Heaviside, lambda *args: sp.Heaviside(*args).rewrite(sp.Piecewise))
+    if expr.has(sp.Piecewise):
+        expr = expr.replace(sp.Piecewise, _chained)
     check(expr, what)
     return expr
+
+
+def _chained(*pieces: sp.Basic) -> sp.Expr:
+    """An `if` in the last branch of another joins its list, as it does when read from text."""
+    value, condition = pieces[-1]
+    is_nested = isinstance(value, sp.Piecewise) and condition == sp.true
+    return sp.Piecewise(*pieces[:-1], *(value.args if is_nested else pieces[-1:]))
 
 
 def exact_number(value: object, what: str) -> sp.Expr:

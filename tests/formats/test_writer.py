@@ -77,3 +77,10 @@ def test_every_statement_reads_back_equal():
         6,
         50,
     )
+
+
+@pytest.mark.parametrize("inner", [x < 1, x < y])
+def test_a_condition_in_the_last_branch_of_another_reads_back_equal(inner):
+    nested = sp.Piecewise((x, x < 1), (sp.Piecewise((y, inner), (sp.pi, True)), True))
+    built = sm.ode({x: nested, y: 1})
+    assert sm.parse(str(built)) == built
