@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -55,7 +56,9 @@ class Model(Displayed):
 
     def __post_init__(self) -> None:
         for header in ("title", "description", "source"):
-            object.__setattr__(self, header, " ".join(getattr(self, header).split()))
+            # As the reader has it, so that the printed model reads back equal.
+            text = unicodedata.normalize("NFC", getattr(self, header).replace("\ufeff", ""))
+            object.__setattr__(self, header, " ".join(text.split()))
         self._check_roles()
         self._check_numbers()
 

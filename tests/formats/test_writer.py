@@ -84,3 +84,9 @@ def test_a_condition_in_the_last_branch_of_another_reads_back_equal(inner):
     nested = sp.Piecewise((x, x < 1), (sp.Piecewise((y, inner), (sp.pi, True)), True))
     built = sm.ode({x: nested, y: 1})
     assert sm.parse(str(built)) == built
+
+
+@pytest.mark.parametrize("title", ["e\u0301pide\u0301mie", "\ufa2a", "\ufeffFlu"])
+def test_a_title_in_any_unicode_form_reads_back_equal(title):
+    built = sm.ode({x: x}, title=title)
+    assert sm.parse(str(built)) == built
