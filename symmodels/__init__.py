@@ -23,6 +23,10 @@ if TYPE_CHECKING:
     from symmodels.pipeline import Report, report
     from symmodels.simulation.dispatch import simulate
     from symmodels.simulation.results import Ensemble, Run
+    from symmodels.studies.bifurcations.diagrams import bifurcate
+    from symmodels.studies.bifurcations.results import Bifurcation, BifurcationDiagram, RegionMap
+    from symmodels.studies.fitting.fits import fit
+    from symmodels.studies.fitting.results import Fit
     from symmodels.studies.sweeps import Sweep, sweep
     from symmodels.verification.results import Check, Verification
     from symmodels.verification.solvers import verify_solver
@@ -32,15 +36,19 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Analysis",
+    "Bifurcation",
+    "BifurcationDiagram",
     "Check",
     "ComputationError",
     "Ensemble",
     "Equilibrium",
+    "Fit",
     "InputError",
     "MatrixAnalysis",
     "Model",
     "ModelError",
     "Point",
+    "RegionMap",
     "Report",
     "Run",
     "Sweep",
@@ -48,8 +56,10 @@ __all__ = [
     "SymmodelsWarning",
     "Verification",
     "analyze",
+    "bifurcate",
     "difference",
     "equilibria",
+    "fit",
     "flows",
     "leslie",
     "load",
@@ -77,6 +87,10 @@ _HOMES = {
     "pipeline": "Report report",
     "simulation.dispatch": "simulate",
     "simulation.results": "Ensemble Run",
+    "studies.bifurcations.diagrams": "bifurcate",
+    "studies.bifurcations.results": "Bifurcation BifurcationDiagram RegionMap",
+    "studies.fitting.fits": "fit",
+    "studies.fitting.results": "Fit",
     "studies.sweeps": "Sweep sweep",
     "verification.results": "Check Verification",
     "verification.solvers": "verify_solver",

@@ -22,22 +22,34 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252."""
+# Windows-1252 is Latin-1 but for these. Its five gaps are letters in other code pages.
+_WINDOWS = {code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(128, 160)}
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_TEXT_BYTES + 1)
+            data = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
-    if len(data) > MAX_TEXT_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MAX_TEXT_BYTES // 10**6} MB.")
+    if len(data) > limit:
+        raise InputError(f"{path} is larger than the limit of {limit // 10**6} MB.")
+    return data
+
+
+def read_text(path: Path) -> str:
+    return decoded(read_bytes(path, MAX_TEXT_BYTES), path)
+
+
+def decoded(data: bytes, path: Path) -> str:
+    """From UTF-8, UTF-16 or UTF-32; any other bytes are taken as Windows-1252."""
     for encoding in _likely_encodings(data):
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text
+            return text.translate(_WINDOWS) if encoding == "latin-1" else text
     raise InputError(f"{path} is not a text file. Save it as plain text, in UTF-8.")
 
 
@@ -49,7 +61,7 @@ def _likely_encodings(data: bytes) -> list[str]:
     even, odd = data[0::2].count(0), data[1::2].count(0)
     if max(even, odd) > len(data) / 8:
         return ["utf-16-le" if odd > even else "utf-16-be"]
-    return ["utf-8", "cp1252"]
+    return ["utf-8", "latin-1"]
 
 
 def write_whole(path: Path, content: str | bytes) -> None:

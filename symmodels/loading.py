@@ -11,6 +11,8 @@ from symmodels.files import read_text
 from symmodels.formats.reader import parse
 from symmodels.model.definition import Model
 
+_TABLES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xls", ".ods")
+
 
 def locate(name_or_path: str | os.PathLike[str]) -> Path:
     """The file that is meant. A catalog name always means the catalog; `./name` is a file."""
@@ -31,7 +33,15 @@ def locate(name_or_path: str | os.PathLike[str]) -> Path:
     )
 
 
-def load(name_or_path: str | os.PathLike[str]) -> Model:
-    """The catalog model of that name, or the model in that file."""
+def load(name_or_path: str | os.PathLike[str], *, rows: str | None = None) -> Model:
+    """The catalog model of that name, or the model in that file.
+
+    A CSV, TSV or xlsx file holds a matrix. Where that cannot be told from the file, `rows` says
+    whether a row is the class that an entry goes "to" or comes "from".
+    """
     path = locate(name_or_path)
+    if path.suffix.lower() in _TABLES or rows is not None:
+        from symmodels.formats.matrices import read_matrix
+
+        return read_matrix(path, rows)
     return parse(read_text(path), file=str(path))

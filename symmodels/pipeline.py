@@ -18,8 +18,10 @@ from symmodels.analysis.whole import DEFAULT_BUDGET, Analysis, analyze
 from symmodels.errors import ComputationError, ModelError, SymmodelsWarning
 from symmodels.model.definition import Model, require_model
 from symmodels.model.exact import exact_float
-from symmodels.reporting import figures, full_report, latex, webpage
+from symmodels.reporting import full_report, latex, webpage
 from symmodels.reporting.document import Figure
+from symmodels.reporting.figures.phase import Field
+from symmodels.reporting.figures.style import saved
 from symmodels.reporting.folder import prepare_folder, write_files
 from symmodels.reporting.pdf import compile_pdf
 from symmodels.simulation.dispatch import simulate
@@ -77,7 +79,7 @@ def report(
         )
         warnings.warn(message, SymmodelsWarning, stacklevel=2)
     files |= {
-        f"figures/{b.name}.pdf": figures.saved(b.picture, "pdf")
+        f"figures/{b.name}.pdf": saved(b.picture, "pdf")
         for b in document.blocks
         if isinstance(b, Figure)
     }
@@ -152,7 +154,7 @@ def _simulate(model: Model, until: float | None) -> Run:
     return simulate(model, until, points=None if is_short_map else _POINTS)
 
 
-def _field(problem: Problem, run: Run, analysis: Analysis) -> figures.Field | None:
+def _field(problem: Problem, run: Run, analysis: Analysis) -> Field | None:
     """For a planar ODE, its rates on a grid that holds the run and the equilibria near it."""
     model = problem.model
     if model.kind != "ode" or len(model.states) != 2 or not analysis.is_autonomous or model.events:
@@ -167,4 +169,4 @@ def _field(problem: Problem, run: Run, analysis: Analysis) -> figures.Field | No
     )  # off the axes, which are often nullclines
     x, y = np.meshgrid(*np.linspace(low, high + 0.12 * span, _GRID).T)
     with np.errstate(all="ignore"):
-        return figures.Field(x, y, problem.f(0, np.array([x, y]), problem.p))
+        return Field(x, y, problem.f(0, np.array([x, y]), problem.p))

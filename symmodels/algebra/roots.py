@@ -22,8 +22,8 @@ _EXACT, _ROUNDED, _DOUBLE = 1e-100, 1e-25, 1e-7
 
 
 @contextmanager
-def _high_precision() -> Iterator[None]:
-    before, flint.ctx.prec = flint.ctx.prec, 4 * DIGITS
+def high_precision(bits: int = 4 * DIGITS) -> Iterator[None]:
+    before, flint.ctx.prec = flint.ctx.prec, bits
     try:
         yield
     finally:
@@ -33,7 +33,7 @@ def _high_precision() -> Iterator[None]:
 def real_roots(coefficients: Sequence[sp.Expr]) -> list[sp.Expr]:
     """The distinct real roots of Σ c[k] u^k, in increasing order; exact where rational."""
     roots = []
-    with _high_precision():
+    with high_precision():
         for factor, _ in flint.fmpq_poly([to_flint(c) for c in coefficients]).factor()[1]:
             if factor.degree() == 1:
                 root = to_sympy(-factor[0] / factor[1])
@@ -66,7 +66,7 @@ def eigenvalues(matrix: Sequence[Sequence[sp.Expr]], discrete: bool) -> list[Eig
     result = []
     for block in blocks(len(matrix), [[entry != 0 for entry in row] for row in matrix]):
         entries = [[matrix[i][j] for j in block] for i in block]
-        with _high_precision():
+        with high_precision():
             for root, scale, tolerance in _block_roots(entries):
                 gap = abs(root) - 1 if discrete else root.real
                 blur = tolerance * scale

@@ -10,14 +10,13 @@ import sympy as sp
 
 from symmodels.algebra.evaluation import DIGITS, evaluate
 from symmodels.analysis.linearisation import Linearisation
+from symmodels.analysis.newton import Equations, newton, scattered
 from symmodels.analysis.points import Located, Position, at_given_values
 from symmodels.analysis.system import System
-from symmodels.model.calculus import jacobian
-from symmodels.model.numeric import Array, compile_expressions
+from symmodels.model.numeric import Array
 
 STARTS = 600
 MAX_POINTS = 24
-_ITERATIONS = 80
 _POLISHING_STEPS = 8
 
 
@@ -31,9 +30,9 @@ def search(generic: System, totals: Sequence[sp.Expr]) -> list[Located]:
     start = {x: system.given[s] for x, s in system.starts.items() if s in system.given}
     levels = [t.xreplace(system.fixed) for t in totals] if len(start) == len(states) else []
     equations = [*system.increments, *(level - level.xreplace(start) for level in levels)]
-    derivative = jacobian(equations, states)
-    with np.errstate(all="ignore"):
-        candidates = _newton(equations, derivative, states, _starts(system, start))
+    numeric = Equations(equations, states)
+    derivative = numeric.derivative
+    candidates, _ = newton(numeric, _starts(system, start), np.empty((STARTS, 0)))
     found: list[Array] = []
     located: list[Located] = []
     linearisation = Linearisation(system)
@@ -49,48 +48,10 @@ def search(generic: System, totals: Sequence[sp.Expr]) -> list[Located]:
 
 
 def _starts(system: System, start: Position) -> Array:
-    """Points around the scales that the model's own numbers suggest, some on the boundary."""
-    rng, n = np.random.default_rng(0), len(system.states)
     scales = [abs(float(value)) for value in system.given.values() if value != 0] + [1.0]
     own = np.array([abs(float(start.get(x, 0))) or 1.0 for x in system.states])
-    chosen = np.where(rng.random((STARTS, n)) < 0.5, own, rng.choice(scales, (STARTS, n)))
-    points = chosen * 10 ** rng.normal(0, rng.choice([0.3, 1.0, 2.0], (STARTS, 1)), (STARTS, n))
-    points[rng.random((STARTS, n)) < rng.choice([0, 0, 0.5], (STARTS, 1))] = 0
     signed = np.array([system.signs[x] == "real" for x in system.states])
-    return np.where(signed & (rng.random((STARTS, n)) < 0.5), -points, points)
-
-
-def _newton(
-    equations: list[sp.Expr], derivative: sp.ImmutableMatrix, states: Sequence[sp.Symbol], x: Array
-) -> Array:
-    """Damped Gauss-Newton on all the starts (rows of x) at once; returns those that converge."""
-    f = compile_expressions(equations, sp.Dummy(), states, [])
-    df = compile_expressions(list(derivative), sp.Dummy(), states, [])
-    done = []
-    for _ in range(_ITERATIONS):
-        residual = f(0, x.T, []).T
-        matrix = df(0, x.T, []).T.reshape(len(x), *derivative.shape)
-        exact = ~residual.any(axis=1)
-        done.append(x[exact])
-        alive = np.isfinite(residual).all(axis=1) & np.isfinite(matrix).all(axis=(1, 2)) & ~exact
-        x, residual, matrix = x[alive], residual[alive], matrix[alive]
-        if not len(x):
-            break
-        inverse = np.linalg.pinv(matrix, rcond=1e-14)
-        step = -np.einsum("kij,kj->ki", inverse, residual)
-        size = np.linalg.norm(step, axis=1)
-        damping = np.ones(len(x))
-        for _ in range(10):  # the next step, with this Jacobian, must be shorter
-            trial = f(0, (x + damping[:, None] * step).T, []).T
-            worse = ~(np.linalg.norm(np.einsum("kij,kj->ki", inverse, trial), axis=1) < size)
-            damping[worse] /= 2
-        settled = size <= 1e-11 * np.linalg.norm(x, axis=1) + 1e-30
-        x = x + damping[:, None] * step
-        done.append(x[settled])
-        x = x[~settled]
-    result = np.concatenate(done)
-    negligible = np.maximum(1e-13 * abs(result).max(axis=1, keepdims=True, initial=0), 1e-25)
-    return np.where(abs(result) < negligible, 0.0, result)
+    return scattered(STARTS, own, scales, signed)
 
 
 def _polished(

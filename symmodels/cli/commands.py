@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import symmodels
-from symmodels.cli import runs
+from symmodels.cli import runs, studies
 from symmodels.cli.options import (
     Budget,
     Json,
@@ -130,6 +130,8 @@ def analyze(
 
 app.command()(runs.simulate)
 app.command()(runs.sweep)
+app.command()(studies.bifurcate)
+app.command()(studies.fit)
 
 
 @app.command()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -11,6 +11,9 @@ from symmodels.errors import InputError, ModelError
 
 if TYPE_CHECKING:
     from symmodels.model.definition import Model
+
+
+_PLOT_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
 
 
 def number(text: str) -> float:
@@ -26,6 +29,10 @@ def number(text: str) -> float:
     return float(value)
 
 
+def option(metavar: str, about: str, **more: Any) -> Any:
+    return typer.Option(metavar=metavar, help=about, **more)
+
+
 ModelName = Annotated[
     str, typer.Argument(metavar="MODEL", help="A catalog name, or the path of a .model file.")
 ]
@@ -38,6 +45,7 @@ Settings = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Plot = Annotated[Path | None, option("FILE", "Draw the result: .png, .pdf or .svg.")]
 Until = Annotated[
     float | None,
     typer.Option(
@@ -74,13 +82,26 @@ def read_model(name: str, settings: list[str] | None) -> Model:
     return model
 
 
-def check_output(path: Path | None, model_name: str) -> None:
-    """Refuse, before any work is done, a path that cannot be written or that is the model."""
+def check_outputs(model: str, output: Path | None, plot: Path | None, *inputs: Path) -> None:
+    """Refuse, before any work is done, a path that cannot be written or that is an input."""
     from symmodels.loading import locate
 
-    if path is None:
-        return
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"cannot write {path}. Name a file in a folder that exists.")
-    if path.exists() and path.samefile(locate(model_name)):
-        raise InputError(f"{path} is the model itself. Name another file for the output.")
+    for path in filter(None, (output, plot)):
+        if path.is_dir() or not path.parent.is_dir():
+            raise InputError(f"cannot write {path}. Name a file in a folder that exists.")
+        for what, given in (("model", locate(model)), *(("data", given) for given in inputs)):
+            if path.exists() and given.exists() and path.samefile(given):
+                raise InputError(f"{path} is the {what} itself. Name another file for the output.")
+    if plot and output and plot.resolve() == output.resolve():
+        raise InputError(f"-o and --plot both name {plot}. Give each a file of its own.")
+    if plot and plot.suffix[1:].lower() not in _PLOT_FORMATS:
+        raise InputError(f"cannot tell how to draw {plot}. End its name in .png, .pdf or .svg.")
+
+
+def write_plot(path: Path | None, result: object) -> None:
+    if path:
+        from symmodels.files import write_whole
+        from symmodels.reporting.figures.style import saved
+        from symmodels.reporting.figures.whole import figure_of
+
+        write_whole(path, saved(figure_of(result), path.suffix[1:].lower()))

@@ -11,52 +11,57 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import symmodels
-from symmodels.cli.options import Json, ModelName, Settings, Until, check_output, number, read_model
+from symmodels.cli.options import (
+    Json,
+    ModelName,
+    Plot,
+    Settings,
+    Until,
+    check_outputs,
+    number,
+    option,
+    read_model,
+    write_plot,
+)
 from symmodels.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
     from symmodels.simulation.results import Run
     from symmodels.studies.sweeps import Sweep
 
-_PLOT_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
 _MAX_COUNT = 10**7
 _CONNECT_SECONDS = 10
 
 
-def _option(metavar: str, about: str, **more: Any) -> Any:
-    return typer.Option(metavar=metavar, help=about, **more)
-
-
 Method = Annotated[
     str,
-    _option(
+    option(
         "NAME",
         "auto; euler, heun, rk4; dop853, rk45, rk23, lsoda, radau, bdf; or euler-maruyama,"
         " milstein, gillespie.",
     ),
 ]
-Step = Annotated[float | None, _option("H", "The step of a fixed-step method.", parser=number)]
-Steps = Annotated[int | None, _option("N", "The number of steps, instead of --dt.")]
-Rtol = Annotated[float | None, _option("R", "Relative tolerance of an adaptive method (1e-10).")]
-Atol = Annotated[float | None, _option("A", "Its absolute tolerance.")]
-Points = Annotated[int | None, _option("N", "Rows of output, both ends included.")]
-Columns = Annotated[str | None, _option("S,I,N", "States or named expressions to output.")]
+Step = Annotated[float | None, option("H", "The step of a fixed-step method.", parser=number)]
+Steps = Annotated[int | None, option("N", "The number of steps, instead of --dt.")]
+Rtol = Annotated[float | None, option("R", "Relative tolerance of an adaptive method (1e-10).")]
+Atol = Annotated[float | None, option("A", "Its absolute tolerance.")]
+Points = Annotated[int | None, option("N", "Rows of output, both ends included.")]
+Columns = Annotated[str | None, option("S,I,N", "States or named expressions to output.")]
 Rounded = Annotated[bool, typer.Option("--round", help="Round each step of a map, half to even.")]
-Paths = Annotated[int | None, _option("N", "Run N stochastic paths and give their statistics.")]
-Seed = Annotated[int | None, _option("N", "The seed of a stochastic run.")]
+Paths = Annotated[int | None, option("N", "Run N stochastic paths and give their statistics.")]
+Seed = Annotated[int | None, option("N", "The seed of a stochastic run.")]
 Boundary = Annotated[
-    str | None, _option("RULE", "Where noise would make a state negative: absorb, halve or none.")
+    str | None, option("RULE", "Where noise would make a state negative: absorb, halve or none.")
 ]
-Workers = Annotated[int | None, _option("N", "Threads to use. By default one for each core.")]
-Scheduler = Annotated[str | None, _option("ADDRESS", "Run on the Dask cluster at this address.")]
+Workers = Annotated[int | None, option("N", "Threads to use. By default one for each core.")]
+Scheduler = Annotated[str | None, option("ADDRESS", "Run on the Dask cluster at this address.")]
 Output = Annotated[
     Path | None,
     typer.Option("-o", "--output", metavar="FILE.csv", help="Write the table to a file."),
 ]
-Plot = Annotated[Path | None, _option("FILE", "Draw the result: .png, .pdf or .svg.")]
 Vary = Annotated[
     list[str],
-    _option(
+    option(
         "NAME=FIRST:LAST:COUNT",
         "A parameter or a state, with evenly spaced values or a list a;b;c. May be repeated.",
     ),
@@ -81,7 +86,7 @@ def simulate(
                symmodels simulate sir --method gillespie --paths 1000 --seed 1
     """
     loaded = read_model(model, settings)
-    _check_outputs(model, output, plot)
+    check_outputs(model, output, plot)
     with _cluster(scheduler) as client:
         run = symmodels.simulate(
             loaded, until, method=method, dt=dt, steps=steps, rtol=rtol, atol=atol, points=points,
@@ -112,7 +117,7 @@ def sweep(
     loaded, axes = read_model(model, settings), dict(map(_axis, vary))
     if len(axes) < len(vary):
         raise InputError("a name is varied twice. Keep one --vary for it.")
-    _check_outputs(model, output, plot)
+    check_outputs(model, output, plot)
     with _cluster(scheduler) as client:
         found = symmodels.sweep(
             loaded, axes, until, method=method, dt=dt, steps=steps, rtol=rtol, atol=atol,
@@ -140,15 +145,6 @@ def _axis(text: str) -> tuple[str, list[float]]:
     first, last, count = number(parts[0]), number(parts[1]), int(parts[2])
     step = (last - first) / max(count - 1, 1)
     return name, [float(f"{first + k * step:.15g}") for k in range(count)]
-
-
-def _check_outputs(model: str, output: Path | None, plot: Path | None) -> None:
-    check_output(output, model)
-    check_output(plot, model)
-    if plot and output and plot.resolve() == output.resolve():
-        raise InputError(f"-o and --plot both name {plot}. Give each a file of its own.")
-    if plot and plot.suffix[1:].lower() not in _PLOT_FORMATS:
-        raise InputError(f"cannot tell how to draw {plot}. End its name in .png, .pdf or .svg.")
 
 
 @contextmanager
@@ -179,7 +175,6 @@ def _cluster(address: str | None) -> Iterator[Any]:
 def _deliver(
     table: Run | Sweep, seed: int | None, output: Path | None, plot: Path | None, json: bool
 ) -> None:
-    from symmodels.files import write_whole
     from symmodels.reporting import data
     from symmodels.studies.sweeps import Sweep
 
@@ -187,13 +182,7 @@ def _deliver(
         print(f"To repeat this run, pass --seed {table.seed}.", file=sys.stderr)
     if output:
         table.to_csv(output)
-    if plot:
-        from symmodels.reporting import figures
-
-        picture = (
-            figures.sweep_plot(table) if isinstance(table, Sweep) else figures.time_series(table)
-        )
-        write_whole(plot, figures.saved(picture, plot.suffix[1:].lower()))
+    write_plot(plot, table)
     if json:
         print(
             data.dumps(

@@ -8,7 +8,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
+import numpy as np
 import sympy as sp
 from llvmlite import ir
 
@@ -115,7 +117,8 @@ class Frame:
 
     def finish(self) -> DeterministicKernel:
         self.code.finish()
-        return DeterministicKernel(self.code, self._rows * self.size + 1 + len(self._constants))
+        work = self._rows * self.size + 1 + len(self._constants)
+        return DeterministicKernel(self.code, self.size, work)
 
 
 def combination(weights: Sequence[float], k: Sequence[Memory], i: Value | int) -> Value:
@@ -173,6 +176,42 @@ class Block:
 
 
 class DeterministicKernel(Kernel):
-    def __init__(self, code: Code, work_vectors: int) -> None:
+    def __init__(self, code: Code, states: int, work_vectors: int) -> None:
         super().__init__(code, ARGUMENTS)
-        self.work_size = work_vectors * code.lanes
+        self._states, self._work_size = states, work_vectors * code.lanes
+
+    def run(
+        self, inputs: Any, times: Any, step: float, rtol: float, limit: int, stop: Any
+    ) -> tuple[Any, Any]:
+        """The states by state, time and run, and the outcome of each run.
+
+        `inputs` has a column for each run: its states, their absolute tolerances, its parameters.
+        """
+        runs, lanes = inputs.shape[1], self.lanes
+        if runs % lanes:  # spare lanes repeat the last run
+            inputs = np.pad(inputs, [(0, 0), (0, -runs % lanes)], mode="edge")
+        padded = inputs.shape[1]
+        output = np.empty((padded, len(times), self._states))
+        outcomes = np.empty(padded, dtype=np.int64)
+        blocks = inputs.reshape(-1, padded // lanes, lanes).transpose(1, 0, 2)
+        self(
+            blocks=len(blocks),
+            inputs=np.ascontiguousarray(blocks),
+            work=_aligned(self._work_size),
+            times=np.append(times, np.inf),
+            points=len(times),
+            until=float(times[-1]),
+            step=step,
+            rtol=rtol,
+            limit=limit,
+            control=stop,
+            output=output,
+            outcomes=outcomes,
+        )
+        return output[:runs].T, outcomes[:runs]
+
+
+def _aligned(size: int) -> Any:
+    """On a cache line, so that no vector straddles two."""
+    room = np.empty(size + 8)
+    return room[-room.ctypes.data % 64 // 8 :][:size]

@@ -11,6 +11,7 @@ from symmodels.errors import ModelError
 MAX_NESTING = 40  # brackets, signs and powers inside one another, as typed
 MAX_DEPTH = 100  # levels of one expression with its named expressions written out
 MAX_NODES = 100_000  # terms and factors of such an expression
+MAX_STATES = 2_000
 MAX_EXPONENT = 10_000
 MAX_DIGITS = 4_000
 

@@ -15,9 +15,11 @@ from symmodels.formats.writer import model_text
 from symmodels.model.definition import Model
 from symmodels.reporting import data, terminal
 from symmodels.reporting import document as d
-from symmodels.reporting.sections import analysis, equilibria, runs
+from symmodels.reporting.sections import analysis, bifurcations, equilibria, fits, runs
 from symmodels.reporting.sections import model as model_section
 from symmodels.simulation.results import Run, Table
+from symmodels.studies.bifurcations.results import BifurcationDiagram, RegionMap
+from symmodels.studies.fitting.results import Fit
 from symmodels.studies.sweeps import Sweep
 from symmodels.verification.results import Verification
 
@@ -44,6 +46,16 @@ def document(subject: object) -> d.Document:
             return d.Document(subject.model.plain, "", list(runs.describe(subject)))
         case Sweep():
             return d.Document(subject.model.plain, "", list(runs.describe_sweep(subject)))
+        case BifurcationDiagram():
+            blocks = [d.Bullets(bifurcations.sentences(subject)), *bifurcations.describe(subject)]
+            return d.Document(subject.model.plain, "", [*blocks, *analysis.notes(subject.notes)])
+        case RegionMap():
+            blocks = [*bifurcations.describe_regions(subject), *analysis.notes(subject.notes)]
+            return d.Document(subject.model.plain, "", blocks)
+        case Fit():
+            warning = [d.Paragraph(fits.sentences(subject)[-1])] if subject.unidentified else []
+            blocks = [*fits.describe(subject), *warning, *analysis.notes(subject.notes)]
+            return d.Document(subject.model.plain, "", blocks)
         case Verification():
             model = subject.model.plain if subject.model else _stand_in((sp.Symbol("z"),))
             return d.Document(model, "", list(runs.checks(subject)))
@@ -68,14 +80,32 @@ def csv(table: Table) -> str:
     return data.table_csv(table)
 
 
-def plot(table: Run | Sweep, ax: Any) -> Any:
-    from symmodels.reporting.figures import draw_run, draw_sweep
+def plot(result: Run | Sweep | RegionMap, ax: Any) -> Any:
+    from symmodels.reporting.figures.bifurcations import draw_regions
+    from symmodels.reporting.figures.runs import draw_run
+    from symmodels.reporting.figures.sweeps import draw_sweep
 
-    return draw_sweep(table, _axes(ax)) if isinstance(table, Sweep) else draw_run(table, _axes(ax))
+    if isinstance(result, RegionMap):
+        return draw_regions(result, _axes(ax))
+    return (
+        draw_sweep(result, _axes(ax)) if isinstance(result, Sweep) else draw_run(result, _axes(ax))
+    )
+
+
+def plot_diagram(diagram: BifurcationDiagram, ax: Any, state: Any) -> Any:
+    from symmodels.reporting.figures.bifurcations import draw_diagram
+
+    return draw_diagram(diagram, _axes(ax), state)
+
+
+def plot_fit(fit: Fit, ax: Any, residuals: bool) -> Any:
+    from symmodels.reporting.figures.fits import draw_fit
+
+    return draw_fit(fit, _axes(ax), residuals)
 
 
 def plot_checks(verification: Verification, ax: Any, kind: str) -> Any:
-    from symmodels.reporting.check_figures import draw
+    from symmodels.reporting.figures.checks import draw
 
     return draw(verification, _axes(ax), kind)
 

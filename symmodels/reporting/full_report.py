@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 from symmodels.analysis.whole import Analysis
 from symmodels.formats.writer import model_text
-from symmodels.reporting import check_figures, figures
 from symmodels.reporting import document as d
+from symmodels.reporting.figures import checks as check_figures
+from symmodels.reporting.figures.phase import Field, phase_portrait
+from symmodels.reporting.figures.runs import time_series
 from symmodels.reporting.sections import analysis, runs
 from symmodels.reporting.sections import model as model_section
 from symmodels.simulation.results import Ensemble, Run
@@ -24,7 +26,7 @@ class Contents:
     title: str
     analysis: Analysis
     run: Run | None
-    field: figures.Field | None
+    field: Field | None
     verification: Verification | None
     notes: tuple[str, ...]
     versions: str
@@ -74,14 +76,10 @@ def _pictures(contents: Contents, run: Run) -> Iterator[d.Figure]:
             "The mean over all paths (thick), the central 90% of them (shaded) and three of them"
             " (thin); below, a histogram of the values at the end."
         )
-        yield d.Figure("time-series", [caption], figures.time_series(run))
+        yield d.Figure("time-series", [caption], time_series(run))
         return
-    yield d.Figure(
-        "time-series", ["The solution from the initial values."], figures.time_series(run)
-    )
+    yield d.Figure("time-series", ["The solution from the initial values."], time_series(run))
     if len(run.columns) in (2, 3) and not contents.analysis.matrix:
         points = [p for e in contents.analysis.equilibria for p in e.points if p.feasible]
         caption = "The same solution in phase space, with any feasible equilibria near it."
-        yield d.Figure(
-            "phase-portrait", [caption], figures.phase_portrait(run, points, contents.field)
-        )
+        yield d.Figure("phase-portrait", [caption], phase_portrait(run, points, contents.field))

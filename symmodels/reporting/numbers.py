@@ -5,10 +5,12 @@ from __future__ import annotations
 SIGNIFICANT_DIGITS = 6
 
 
-def real_text(value: float) -> str:
+def real_text(value: float, digits: int = SIGNIFICANT_DIGITS) -> str:
     if abs(value) < 1e9 and value == round(value):
         return str(int(value))
-    mantissa, _, exponent = f"{value:.{SIGNIFICANT_DIGITS}g}".partition("e")
+    if 1 <= abs(value) < 1e6:
+        digits = max(digits, len(str(int(abs(value)))))
+    mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
     return f"{mantissa}e{int(exponent)}" if exponent else mantissa
 
 

@@ -143,7 +143,7 @@ class _Writer:
         return f'<div class="scroll"><table>\n{head}\n<tbody>\n{body}\n</tbody>\n</table></div>'
 
     def _figure(self, figure: d.Figure) -> str:
-        from symmodels.reporting.figures import saved
+        from symmodels.reporting.figures.style import saved
 
         data = base64.b64encode(saved(figure.picture, "svg")).decode()
         image = (

@@ -62,40 +62,13 @@ def _in_a_kernel(
     stop: StopFlag,
 ) -> tuple[Array, NDArray[np.int64]]:
     """The states by state, time and run, and the outcomes. `y0` and `p` have a column per run."""
-    size, runs = y0.shape
-    blocks = -(-runs // kernel.lanes)
-    atol = default_atol(plan, y0)
-    inputs = np.concatenate([y0, atol, p])
-    if runs % kernel.lanes:  # spare lanes repeat the last run
-        inputs = np.pad(inputs, [(0, 0), (0, -runs % kernel.lanes)], mode="edge")
-    output, outcomes = (
-        np.empty((inputs.shape[1], len(plan.times), size)),
-        np.empty(inputs.shape[1], dtype=np.int64),
+    atol, step = default_atol(plan, y0), plan.dt or longest_step(problem, plan)
+    states, outcomes = kernel.run(
+        np.concatenate([y0, atol, p]), plan.times, step, plan.rtol, limit, stop
     )
-    kernel(
-        blocks=blocks,
-        inputs=np.ascontiguousarray(inputs.reshape(-1, blocks, kernel.lanes).transpose(1, 0, 2)),
-        work=_aligned(kernel.work_size),
-        times=np.append(plan.times, np.inf),
-        points=len(plan.times),
-        until=plan.until,
-        step=plan.dt or longest_step(problem, plan),
-        rtol=plan.rtol,
-        limit=limit,
-        control=stop,
-        output=output,
-        outcomes=outcomes,
-    )
-    states = output[:runs].T
     if plan.method in ("auto", "dop853"):
         states = without_overshoot(problem, states, atol[:, None, :])
-    return states, outcomes[:runs]
-
-
-def _aligned(size: int) -> Array:
-    """On a cache line, so that no vector straddles two."""
-    room = np.empty(size + 8)
-    return room[-room.ctypes.data % 64 // 8 :][:size]
+    return states, outcomes
 
 
 def _limit(plan: Plan) -> int:

@@ -12,7 +12,7 @@ import sympy as sp
 from matplotlib.figure import Figure
 
 from symmodels.errors import InputError
-from symmodels.reporting.figures import COLOURS, STYLE, WIDTH
+from symmodels.reporting.figures.style import COLOURS, STYLE, WIDTH
 from symmodels.verification.results import Convergence, StabilityFunction, Verification
 
 

@@ -1,0 +1,96 @@
+"""Newton's method from many starts at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from symmodels.model.calculus import jacobian
+from symmodels.model.numeric import Array, compile_expressions
+
+_HALVINGS = 10
+
+
+class Equations:
+    """f(x, p) and its derivative in x, as numbers. Each row of x and of p is one point."""
+
+    def __init__(
+        self,
+        exprs: Sequence[sp.Expr],
+        unknowns: Sequence[sp.Symbol],
+        parameters: Sequence[sp.Symbol] = (),
+    ) -> None:
+        self.derivative = jacobian(exprs, unknowns)
+        self._f = compile_expressions(exprs, sp.Dummy(), unknowns, parameters)
+        self._df = compile_expressions(list(self.derivative), sp.Dummy(), unknowns, parameters)
+
+    def residuals(self, x: Array, p: Array) -> Array:
+        return self._f(0, x.T, p.T).T
+
+    def slopes(self, x: Array, p: Array) -> Array:
+        return self._df(0, x.T, p.T).T.reshape(len(x), *self.derivative.shape)
+
+
+def pseudo_inverses(matrices: Array) -> Array:
+    return np.linalg.pinv(matrices, rcond=1e-14)
+
+
+def inverses(matrices: Array) -> Array:
+    """Quicker than `pseudo_inverses`, for isolated roots. NaN for a singular matrix."""
+    result = np.full_like(matrices, np.nan)
+    regular = np.linalg.slogdet(matrices)[0] != 0
+    result[regular] = np.linalg.inv(matrices[regular])
+    return result
+
+
+def newton(
+    equations: Equations,
+    x: Array,
+    p: Array,
+    iterations: int = 80,
+    invert: Callable[[Array], Array] = pseudo_inverses,
+) -> tuple[Array, NDArray[np.intp]]:
+    """Damped Gauss-Newton. Returns the roots, and for each the row that it started from."""
+    rows, roots, origins = np.arange(len(x)), [x[:0]], [np.arange(0)]
+    with np.errstate(all="ignore"):
+        for _ in range(iterations):
+            residual, matrix = equations.residuals(x, p[rows]), equations.slopes(x, p[rows])
+            exact = ~residual.any(axis=1)
+            roots.append(x[exact])
+            origins.append(rows[exact])
+            alive = np.isfinite(residual).all(axis=1) & np.isfinite(matrix).all(axis=(1, 2))
+            x, rows, residual, matrix = (a[alive & ~exact] for a in (x, rows, residual, matrix))
+            if not len(x):
+                break
+            inverse = invert(matrix)
+            step = -np.einsum("kij,kj->ki", inverse, residual)
+            size = np.linalg.norm(step, axis=1)
+            settled = size <= 1e-11 * np.linalg.norm(x, axis=1) + 1e-30
+            worse = np.flatnonzero(~settled)
+            for _ in range(_HALVINGS):  # the next step, with this Jacobian, must be shorter
+                trial = equations.residuals(x[worse] + step[worse], p[rows[worse]])
+                following = np.linalg.norm(np.einsum("kij,kj->ki", inverse[worse], trial), axis=1)
+                if not len(worse := worse[~(following < size[worse])]):
+                    break
+                step[worse] /= 2
+            x = x + step
+            roots.append(x[settled])
+            origins.append(rows[settled])
+            x, rows = x[~settled], rows[~settled]
+    result = np.concatenate(roots)
+    negligible = np.maximum(1e-13 * abs(result).max(axis=1, keepdims=True, initial=0), 1e-25)
+    return np.where(abs(result) < negligible, 0.0, result), np.concatenate(origins)
+
+
+def scattered(
+    count: int, own: Array, scales: Sequence[float], signed: Array, seed: int = 0
+) -> Array:
+    """Starts around each unknown's `own` size and the other `scales`, some on the boundary."""
+    rng, shape = np.random.default_rng(seed), (count, len(own))
+    chosen = np.where(rng.random(shape) < 0.5, own, rng.choice(scales, shape))
+    points = chosen * 10 ** rng.normal(0, rng.choice([0.3, 1.0, 2.0], (count, 1)), shape)
+    points[rng.random(shape) < rng.choice([0, 0, 0.5], (count, 1))] = 0
+    return np.where(signed & (rng.random(shape) < 0.5), -points, points)

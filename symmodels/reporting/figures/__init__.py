@@ -1,0 +1,1 @@
+"""Plots, in the colour-blind-safe palette of Okabe and Ito."""

@@ -1,0 +1,103 @@
+"""Runs and ensembles against time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+
+from symmodels.model.numeric import Array
+from symmodels.reporting.figures.style import STYLE, WIDTH, line_styles, symbol_label
+from symmodels.simulation.results import Ensemble, Run
+
+_MAX_LEGEND = 14
+_MAX_PANELS = 4
+_MAX_HISTOGRAMS = 4
+_SCALE_RATIO = 15  # a series this much smaller than the largest gets a panel of its own
+_SAMPLE_PATHS = 3
+_BINS = 20
+
+
+def draw_run(
+    run: Run, ax: Any, names: Sequence[str] = (), styles: Iterator[dict[str, str]] | None = None
+) -> Any:
+    """Lines for a run; for an ensemble the mean, the central 90% and a few paths."""
+    names = names or (run.quantities if isinstance(run, Ensemble) else run.columns)
+    for name, style in zip(names, styles or line_styles(), strict=False):
+        label = symbol_label(run.model, name) if len(names) <= _MAX_LEGEND else None
+        if isinstance(run, Ensemble):
+            paths = run.paths(name)
+            ax.fill_between(
+                run.t,
+                *run.quantiles(name, [0.05, 0.95]),
+                color=style["color"],
+                alpha=0.15,
+                lw=0,
+            )
+            ax.plot(run.t, paths[:, :_SAMPLE_PATHS], color=style["color"], alpha=0.5, lw=0.5)
+            ax.plot(run.t, run[f"{name}_mean"], label=label, **style)
+        else:
+            dots = run.method == "map" and len(run.t) <= 101
+            ax.plot(
+                run.t,
+                run[name],
+                label=label,
+                marker="o" if dots else None,
+                ms=3.5,
+                lw=1 if dots else 1.4,
+                **style,
+            )
+    ax.set_xlabel(symbol_label(run.model, run.model.plain.time.name))
+    if run.method == "map":
+        ax.xaxis.set_major_locator(mpl.ticker.MaxNLocator(integer=True))
+    if len(names) <= _MAX_LEGEND:
+        ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), ncols=1 + (len(names) > 7))
+    return ax
+
+
+def time_series(run: Run) -> Figure:
+    names = run.quantities if isinstance(run, Ensemble) else run.columns
+    sizes = {
+        name: float(abs(run[f"{name}_mean" if isinstance(run, Ensemble) else name]).max())
+        for name in names
+    }
+    panels: list[list[str]] = []
+    for name in sorted(names, key=lambda name: -sizes[name]):
+        if not panels or (
+            0 < sizes[name] * _SCALE_RATIO < sizes[panels[-1][0]] and len(panels) < _MAX_PANELS
+        ):
+            panels.append([])
+        panels[-1].append(name)
+    histograms = names[:_MAX_HISTOGRAMS] if isinstance(run, Ensemble) else ()
+    heights = [1.3 + 1.4 * len(panels), *([1.7] if histograms else [])]
+    with mpl.rc_context(STYLE):
+        figure = Figure(figsize=(WIDTH, sum(heights) + 0.3), layout="constrained")
+        top, *bottom = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+        styles = line_styles()
+        colours: dict[str, Any] = {}
+        for ax, panel in zip(
+            top.subplots(len(panels), sharex=True, squeeze=False)[:, 0], panels, strict=True
+        ):
+            own = {name: next(styles) for name in names if name in panel}
+            draw_run(run, ax, list(own), iter(own.values())).label_outer()
+            colours |= {name: style["color"] for name, style in own.items()}
+        if isinstance(run, Ensemble):
+            for ax, name in zip(
+                bottom[0].subplots(1, len(histograms), squeeze=False)[0], histograms, strict=True
+            ):
+                ax.stairs(*_histogram(run, name), fill=True, color=colours[name], alpha=0.8)
+                ax.set_xlabel(f"{symbol_label(run.model, name)} at the end")
+            bottom[0].axes[0].set_ylabel("paths")
+    return figure
+
+
+def _histogram(run: Ensemble, name: str) -> tuple[Any, Array]:
+    """Up to 20 bins. For whole numbers each holds equally many of them, or the bars would jump."""
+    values = run.final(name)
+    if (values != np.rint(values)).any() or abs(values).max() > 1e15:
+        return run.histogram(name, _BINS)
+    width = np.ceil((np.ptp(values) + 1) / _BINS)
+    return np.histogram(values, np.arange(values.min() - 0.5, values.max() + width, width))

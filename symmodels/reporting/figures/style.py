@@ -1,0 +1,55 @@
+"""What all figures share: colours, fonts, labels and saving."""
+
+from __future__ import annotations
+
+import io
+import itertools
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from symmodels.model.definition import Model
+from symmodels.reporting.tex_symbols import Symbols
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+WIDTH = 6.0  # inches; the text is 6.3 wide
+STYLE: Any = {
+    "font.family": "serif",
+    "font.serif": ["STIXGeneral", "DejaVu Serif"],
+    "mathtext.fontset": "stix",
+    "font.size": 11,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "symmodels",
+    "text.usetex": False,
+}
+
+
+def saved(figure: Figure, form: str) -> bytes:
+    """The figure as a file, with no date in it, so that equal figures give equal files."""
+    dates: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+    buffer = io.BytesIO()
+    with (
+        mpl.rc_context(STYLE),
+        warnings.catch_warnings(action="ignore"),
+    ):  # of glyphs that a font lacks
+        figure.savefig(buffer, format=form, dpi=200, metadata=dates.get(form))
+    return buffer.getvalue()
+
+
+def symbol_label(model: Model, name: str) -> str:
+    return f"${Symbols(model.plain, str)(name)}$"
+
+
+def line_styles() -> Iterator[dict[str, str]]:
+    return itertools.cycle({"color": c, "linestyle": s} for s in ("-", "--", ":") for c in COLOURS)
+
+
+def plain_text(text: str) -> str:
+    """A user's words, which matplotlib must not take for mathematics or leave out of a legend."""
+    return "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$").lstrip("_")

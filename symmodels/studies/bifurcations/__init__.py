@@ -1,0 +1,1 @@
+"""Where the equilibria of a model change, as one or two of its values vary."""

@@ -1,0 +1,160 @@
+"""`bifurcate`: by exact algebra where the model is rational, else by continuation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from symmodels.algebra.budget import Budget, Unfinished
+from symmodels.analysis.whole import DEFAULT_BUDGET
+from symmodels.errors import ComputationError, InputError
+from symmodels.model.definition import Model, require_model
+from symmodels.model.exact import exact_number
+from symmodels.simulation.plan import positive
+from symmodels.studies.bifurcations import regions
+from symmodels.studies.bifurcations.attractors import attractors
+from symmodels.studies.bifurcations.continuation import SEED_VALUES, continued_diagram
+from symmodels.studies.bifurcations.exact_diagram import exact_diagram
+from symmodels.studies.bifurcations.family import Family, family_of
+from symmodels.studies.bifurcations.findings import SURFACES, Findings
+from symmodels.studies.bifurcations.normal_forms import NormalForms
+from symmodels.studies.bifurcations.results import BifurcationDiagram, RegionMap
+
+Range = tuple[sp.Rational, sp.Rational]
+
+MAX_STATES = 50
+_EXACT_SHARE = 0.3
+_NUMERICAL_SECONDS = 60.0
+_NOT_RATIONAL = Unfinished("the equations are not rational")
+_NOT_SOLVED = Unfinished("the equations could not be solved exactly")
+
+
+def bifurcate(
+    model: Model, vary: Mapping[Any, Sequence[Any]], *, budget: float = DEFAULT_BUDGET
+) -> Any:
+    """Where the equilibria change over a range of one value, as `{"r": (1, 30)}`.
+
+    That gives a `BifurcationDiagram`; two ranges give a `RegionMap`. Naming a state varies its
+    initial value, which matters where a total is conserved. If exact algebra does not finish
+    within its share of `budget` seconds, numerical methods take over.
+    """
+    require_model(model)
+    ranges = _ranges(model, vary)
+    if len(model.states) > MAX_STATES:
+        raise InputError(f"bifurcate takes up to {MAX_STATES} states. Use sweep for this model.")
+    # A value well inside, since the value decides what is assumed of a sign.
+    inside = {symbol: (89 * low + 144 * high) / 233 for symbol, (low, high) in ranges.items()}
+    placed = model.with_values(inside)
+    family = family_of(placed.plain, placed.in_plain_symbols(tuple(ranges)))
+    notes = list(family.notes)
+    if model.kind == "sde":
+        notes.append("These are the equilibria of the drift, without the noise.")
+    if model.events:
+        notes.append("These are the equilibria between events, at the starting values.")
+    about = {
+        "model": model,
+        "varied": tuple(symbol.name for symbol in family.varied),
+        "ranges": tuple((float(low), float(high)) for low, high in ranges.values()),
+        "states": tuple(x.name for x in family.states),
+    }
+    clock = Budget(positive("the budget", budget))
+    if len(ranges) == 2:
+        return _region_map(family, clock, notes, about)
+    diagram = _diagram(family, *ranges.values(), clock, notes, about)
+    return replace(diagram, points=placed.restore(diagram.points))
+
+
+def _ranges(model: Model, vary: Any) -> dict[sp.Symbol, Range]:
+    if not isinstance(vary, Mapping) or len(vary) not in (1, 2):
+        raise InputError(
+            "bifurcate varies one or two values. Give each a range, as r from 1 to 30."
+        )
+    ranges = {}
+    for key, given in vary.items():
+        symbol = model.settable(key)
+        if isinstance(given, str) or not hasattr(given, "__len__") or len(given) != 2:
+            raise InputError(f"the range of {symbol} is {given!r}. Give two numbers: (1, 30).")
+        ends = [exact_number(end, f"the range of {symbol}") for end in given]
+        if not all(end.is_number and math.isfinite(end) for end in ends) or ends[0] == ends[1]:
+            raise InputError(f"the range of {symbol} is empty. Give two different numbers.")
+        if symbol in ranges:
+            raise InputError(f"{symbol} is varied twice. Keep one range for it.")
+        low, high = sorted(end if end.is_Rational else sp.Rational(float(end)) for end in ends)
+        ranges[symbol] = low, high
+    return ranges
+
+
+def _numerically(function: Any, *args: Any) -> Any:
+    result = Budget(_NUMERICAL_SECONDS).run(function, *args, share=1)
+    if isinstance(result, Unfinished):
+        raise ComputationError(
+            f"the equilibria could not be followed, because {result.reason}. Try a narrower range."
+        )
+    return result
+
+
+def _diagram(
+    family: Family, ends: Range, clock: Budget, notes: list[str], about: dict[str, Any]
+) -> BifurcationDiagram:
+    low, high = map(float, ends)
+    found: Findings | Unfinished = _NOT_RATIONAL
+    if family.is_rational:
+        found = clock.run(exact_diagram, family, *((e.p, e.q) for e in ends), share=_EXACT_SHARE)
+    if isinstance(found, Findings) and not found.has_every_branch:
+        found = _NOT_SOLVED
+    if isinstance(found, Unfinished):
+        notes.append(
+            f"Because {found.reason}, the branches were followed numerically, from the equilibria"
+            f" that Newton's method found at {SEED_VALUES} values. One that touches none of those"
+            " may be missing."
+        )
+        found = _numerically(continued_diagram, family, low, high)
+    assert isinstance(found, Findings)
+    crossings = sorted(found.crossings, key=lambda c: (c.parameter, c.states.tolist()))
+    forms = NormalForms(family) if crossings else None
+    notes += [
+        f"At {family.varied[0]} = {c.parameter:.6g} the point is degenerate: an eigenvalue changes"
+        " sign, and the branch that crosses there exists at that value alone."
+        for c in crossings
+        if c.is_alone and c.type == "transcritical"
+    ]
+    return BifurcationDiagram(
+        points=tuple(forms.at(c).described() for c in crossings) if forms else (),
+        branches=tuple(found.branches),
+        attractors=attractors(family, found.branches, low, high),
+        complete=found.complete,
+        notes=tuple(dict.fromkeys([*notes, *found.notes])),
+        **about,
+    )
+
+
+def _region_map(
+    family: Family, clock: Budget, notes: list[str], about: dict[str, Any]
+) -> RegionMap:
+    def axes_of(cells: int) -> Any:
+        return tuple(regions.axis(*ends, cells) for ends in about["ranges"])
+
+    axes, exact = axes_of(regions.EXACT_CELLS), _NOT_RATIONAL
+    if family.is_rational:
+        exact = clock.run(regions.from_formulas, family, axes, share=_EXACT_SHARE)
+    if isinstance(exact, Unfinished) or not exact[1]:
+        reason = (exact if isinstance(exact, Unfinished) else _NOT_SOLVED).reason
+        notes.append(
+            f"Because {reason}, the equilibria were sought by Newton's method; some may be missing."
+        )
+        axes = axes_of(regions.SEARCHED_CELLS)
+        exact = _numerically(regions.by_newton, family, axes), False, False
+    found, complete, has_surfaces = exact
+    parts, grid = regions.regions_of(family, axes, found)
+    return RegionMap(
+        regions=parts,
+        axes=axes,
+        grid=grid,
+        complete=complete and not has_surfaces,
+        notes=(*notes, *[SURFACES] * has_surfaces),
+        **about,
+    )

@@ -1,0 +1,104 @@
+"""Standard errors, and what the data leave open, from the singular values of the sensitivities.
+
+A direction in z along which the predictions do not change, or hardly do, cannot be told from the
+data. The unknowns that move along one are unidentified. Their functions that stay constant along
+all such directions are what the data do determine: products of powers if the directions are
+whole-numbered in the logarithms, or sums if they are in the values.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+import numpy as np
+import sympy as sp
+
+from symmodels.model.numeric import Array
+from symmodels.studies.fitting.results import Combination
+from symmodels.studies.fitting.unknowns import Scale
+
+_FLAT = 1e-7  # of the largest singular value; the sensitivities have about nine digits
+_VAGUE = 10.0  # a standard error in z: a factor of 20,000
+_INVOLVED = 0.02
+
+
+class Information:
+    """`slopes` are those of the weighted predictions in z, with a column for each unknown."""
+
+    def __init__(self, slopes: Array, are_exact: bool) -> None:
+        count = slopes.shape[1]
+        padded = np.vstack([slopes, np.zeros((count, count))])
+        _, self._sizes, self._directions = np.linalg.svd(padded, full_matrices=False)
+        self._flat = self._sizes <= self._sizes[0] * (_FLAT if are_exact else 100 * _FLAT)
+        self.rank = int((~self._flat).sum())
+
+    def given(self, variance: float) -> Uncertainty:
+        is_open = self._flat | (self._sizes * _VAGUE < variance**0.5)
+        known = self._directions[~is_open] / self._sizes[~is_open, None]
+        return Uncertainty(
+            variance * known.T @ known, self._directions[is_open], self._directions[self._flat]
+        )
+
+
+class Uncertainty:
+    def __init__(self, covariance: Array, open_directions: Array, flat_directions: Array) -> None:
+        self.covariance, self._open = covariance, open_directions
+        self.is_unidentified = np.linalg.norm(open_directions, axis=0) > _INVOLVED
+        self.is_unidentified |= np.linalg.norm(flat_directions, axis=0) > 1e-4
+
+    def open_slant(self, k: int) -> Array:
+        """The least move along the open directions that moves unknown k by 1."""
+        move = self._open[:, k] @ self._open
+        return move / move[k] if move[k] > 1e-3 else np.eye(len(move))[k]
+
+    def combinations(
+        self, symbols: Sequence[sp.Symbol], scale: Scale, z: Array
+    ) -> Iterator[Combination]:
+        involved = np.flatnonzero(self.is_unidentified)
+        values, slopes = scale.values(z)[involved], scale.slopes(z)[involved]
+        own = [symbols[k] for k in involved]
+        covariance = self.covariance[np.ix_(involved, involved)]
+        in_logs = _constants(self._open[:, involved])
+        in_values = _constants(self._open[:, involved] * slopes)
+        for powers, weights in zip(in_logs, in_values, strict=True):
+            if powers is not None and scale.is_log[involved][np.array(powers) != 0].all():
+                formula = sp.Mul(*(x**k for x, k in zip(own, powers, strict=True)))
+                value = float(np.prod([v**k for v, k in zip(values, powers, strict=True) if k]))
+                gradient = value * np.array(powers)
+            elif weights is not None:
+                formula = sp.Add(*(k * x for x, k in zip(own, weights, strict=True)))
+                value, gradient = float(values @ weights), slopes * weights
+            else:
+                continue
+            error = float(np.sqrt(gradient @ covariance @ gradient))
+            yield Combination(formula, value, error if np.isfinite(error) else None)
+
+
+def _constants(directions: Array) -> list[list[int] | None]:
+    """A basis of the vectors at right angles to the directions; None for one not whole-numbered."""
+    from scipy.linalg import qr
+
+    count, size = directions.shape
+    if not 0 < count < size:
+        return []
+    # The first columns that are independent, so that the result does not hang on rounding.
+    unit = directions / np.maximum(np.linalg.norm(directions, axis=0), 1e-300)
+    order = qr(unit * np.linspace(1.1, 1, size), pivoting=True)[2]
+    reduced = np.linalg.solve(directions[:, order[:count]], directions)
+    result: list[list[int] | None] = []
+    for k in sorted(order[count:]):
+        vector = np.eye(size)[k]
+        vector[order[:count]] = -reduced[:, k]
+        fractions = [Fraction(x).limit_denominator(3) for x in vector]
+        is_whole = all(
+            abs(f - x) < 0.02 and abs(f) <= 4 for f, x in zip(fractions, vector, strict=True)
+        )
+        first = next(f for f in fractions if f)
+        common = int(np.lcm.reduce([f.denominator for f in fractions])) * (1 if first > 0 else -1)
+        result.append(
+            [int(f * common) for f in fractions]
+            if is_whole and sum(map(bool, fractions)) > 1
+            else None
+        )
+    return result

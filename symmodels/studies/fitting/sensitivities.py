@@ -1,0 +1,213 @@
+"""Runs of a model together with their derivatives in some of its parameters θ.
+
+The sensitivities s = ∂x/∂θ obey s' = (∂f/∂x)·s + ∂f/∂θ from s(0) = ∂x(0)/∂θ, and likewise in a
+map. They are derived in sympy and run beside the states in a compiled kernel, stretch by stretch
+between the switches in time. An event at a fixed time carries them over by the chain rule. Where a
+jump moves with the states or with θ that rule fails, and `are_exact` is false.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from symmodels.errors import ComputationError, ModelError
+from symmodels.kernels.specs import Rates, Symbols
+from symmodels.model.calculus import gradient
+from symmodels.model.functions import STEPS, AtLeastZero
+from symmodels.model.numeric import Array, Function, compile_expressions, ready_for_numbers
+from symmodels.simulation.bare_runs import BareRuns
+from symmodels.simulation.dispatch import solve
+from symmodels.simulation.plan import Plan
+from symmodels.simulation.problem import Problem
+from symmodels.simulation.switches import Switches
+
+_RTOL, _MAX_STEPS = 1e-10, 20_000
+_STEPS_OF_A_FORCED_RUN = 200
+
+
+class Sensitivities:
+    """`states` are the model's, and then the parameters that events set."""
+
+    def __init__(
+        self, problem: Problem, free: Sequence[sp.Symbol], starts: Sequence[sp.Expr]
+    ) -> None:
+        self.problem, model = problem, problem.model
+        self.is_map, self.time = model.kind == "map", model.time
+        self._set = [s for s in model.values if any(s in e.assignments for e in model.events)]
+        self.states = [*model.states, *self._set]
+        first = {s: sp.Dummy() for s in self._set}
+        self._parameters = [first.get(s, s) for s in model.values]
+        self._free = [first.get(s, s) for s in free]
+        self._starts = [start.xreplace(first) for start in (*starts, *self._set)]
+        self._rhs = [*model.rhs, *(s if self.is_map else sp.S.Zero for s in self._set)]
+        self._events = [
+            (model.expand(e.trigger), [model.expand(e.assignments.get(x, x)) for x in self.states])
+            for e in model.events
+        ]
+        jumps = {j for f in model.rhs for j in f.atoms(sp.Rel, sp.Mod, *STEPS)}
+        timed = {
+            j
+            for j in (*jumps, *(due for due, _ in self._events))
+            if j.has(self.time) or not j.has(*self.states)
+        }
+        self._needs_the_driver = (
+            any(e.kind == "when" for e in model.events)
+            or any(due.has(*self.states) for due, _ in self._events)
+            or any(j.has(self.time) and j.has(*self._set) for j in jumps)
+        )
+        self._times_are_fixed = not any(j.has(*self._free) for j in timed)
+        is_piecewise = any(j.has(*self.states, *self._free) for j in jumps)
+        self.are_exact = self._times_are_fixed and not (
+            self._needs_the_driver or (is_piecewise and not self.is_map)
+        )
+        self._switches = None if self.is_map else Switches(problem)
+        self._known_switches: dict[float, list[tuple[float, float]]] = {}
+        self._due = compile_expressions(
+            [] if self._needs_the_driver else [due for due, _ in self._events],
+            self.time,
+            [],
+            self._parameters,
+        )
+
+    def plain(self, p: Array, times: Array) -> Array:
+        """By state, time and run, for a column of parameters each."""
+        if self._needs_the_driver:
+            return np.stack([self._by_the_driver(column, times) for column in p.T], axis=-1)
+        if self._times_are_fixed:
+            return self._run(self._plain, p, times)
+        return np.concatenate([self._run(self._plain, c[:, None], times) for c in p.T], axis=-1)
+
+    def with_sensitivities(self, p: Array, sizes: Array, times: Array) -> Array:
+        """By state and time; then the state itself, and its derivative in each θ."""
+        found = self._run(self._full, p[:, None], times, sizes)
+        return found.reshape(-1, len(self.states), len(times)).transpose(1, 2, 0)
+
+    @cached_property
+    def _plain(self) -> _Compiled:
+        return _Compiled(self, self.states, self._rhs, self._starts, [a for _, a in self._events])
+
+    @cached_property
+    def _full(self) -> _Compiled:
+        columns = [[sp.Dummy() for _ in self.states] for _ in self._free]
+
+        def carried(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
+            rows = [gradient(expr, [*self.states, *self._free]) for expr in exprs]
+            derivatives = (
+                sp.Add(
+                    row[len(column) + j], *(_times(a, s) for a, s in zip(row, column, strict=False))
+                )
+                for j, column in enumerate(columns)
+                for row in rows
+            )
+            return [*exprs, *derivatives]
+
+        states = [*self.states, *itertools.chain(*columns)]
+        actions = [carried(action) for _, action in self._events]
+        return _Compiled(self, states, carried(self._rhs), carried(self._starts), actions)
+
+    def _stretches(self, p: Array, until: float) -> list[tuple[float, float, list[int]]]:
+        """From, to, and the events that are due at its beginning."""
+        key = until if self._times_are_fixed else math.nan
+        if key not in self._known_switches:
+            jumps = self._switches.between(0, until, p) if self._switches else []
+            self._known_switches = (
+                {**self._known_switches, key: jumps} if key == key else {key: jumps}
+            )
+        due = self._due(0, np.empty(0), p)
+        due = np.ceil(due) if self.is_map else due
+        cuts = {0.0, *(after for _, after in self._known_switches[key]), *due[due > 0]}
+        edges = [*sorted(cut for cut in cuts if cut <= until), until]
+        return [(a, b, np.flatnonzero(due == a).tolist()) for a, b in itertools.pairwise(edges)]
+
+    def _run(
+        self, compiled: _Compiled, p: Array, times: Array, sizes: Array | None = None
+    ) -> Array:
+        x = compiled.start(0, np.empty((0, p.shape[1])), p)
+        own = abs(x[: len(self.states)])
+        own = np.where(own > 0, own, np.maximum(own.max(axis=0), 1e-3))
+        # Populations are followed far down. A sensitivity that is zero may be rounding error.
+        atol = np.concatenate(
+            [1e-16 * own, *(1e-12 * own / size for size in (() if sizes is None else sizes))]
+        )
+        longest = times[-1] / _STEPS_OF_A_FORCED_RUN if self.problem.is_forced else math.inf
+        result = np.full((len(x), len(times), p.shape[1]), np.nan)
+        try:
+            stretches = self._stretches(p[:, 0], float(times[-1]))
+        except ComputationError:
+            return result
+        for begin, end, events in stretches:
+            for k in events:
+                x = compiled.actions[k](begin, x, p)
+            rows = (begin <= times) & (times <= end)
+            if end - begin <= 1e-13 * end:
+                result[:, rows] = x[:, None]
+                continue
+            local = np.append(times[rows], end) - begin
+            window = [begin, begin + 1e-14 * end, end * (1 - 1e-14)]
+            q = np.vstack([p, np.tile(np.array(window)[:, None], p.shape[1])])
+            found, stiff = compiled.runs.many(x, q, local, atol, longest)
+            # In a batch, a few stiff runs are wild guesses that are not worth their time.
+            for k in np.flatnonzero(stiff & (stiff.mean() > 0.3)):
+                found[..., k] = compiled.runs.stiff(x[:, k], q[:, k], local, atol[:, k], longest)
+            result[:, rows], x = found[:, :-1], found[:, -1]
+        return result
+
+    def _by_the_driver(self, p: Array, times: Array) -> Array:
+        y0 = self._plain.start(0, np.empty(0), p)[: len(self.problem.y0)]
+        plan = Plan("map" if self.is_map else "auto", float(times[-1]), times)
+        try:
+            run = solve(self.problem.starting_at(y0, p), plan)
+        except (ComputationError, ModelError):
+            return np.full((len(self.states), len(times)), np.nan)
+        parameters = np.broadcast_to(run.parameters[..., 0], (len(p), len(times)))
+        return np.vstack(
+            [run.states[..., 0], parameters[[s in self._set for s in self.problem.model.values]]]
+        )
+
+
+def _times(slope: sp.Expr, sensitivity: sp.Symbol) -> sp.Expr:
+    """A slope may be infinite where the state stays at 0, as that of √x is."""
+    is_root = any(not power.exp.is_Integer for power in slope.atoms(sp.Pow))
+    product = slope * sensitivity
+    return sp.Piecewise((product, sp.Ne(sensitivity, 0)), (0, True)) if is_root else product
+
+
+class _Compiled:
+    """A kernel counts time from 0, so a stretch passes it its beginning and its two limits."""
+
+    def __init__(
+        self,
+        owner: Sensitivities,
+        states: Sequence[sp.Symbol],
+        rhs: Sequence[sp.Expr],
+        starts: Sequence[sp.Expr],
+        actions: Sequence[Sequence[sp.Expr]],
+    ) -> None:
+        model, t, parameters = owner.problem.model, owner.time, owner._parameters
+        begin, earliest, latest = window = sp.symbols("begin earliest latest", cls=sp.Dummy)
+        now = t + begin
+        if not owner.is_map and owner.problem.switches_in_time:
+            now = sp.Min(sp.Max(now, earliest, evaluate=False), latest, evaluate=False)
+        exprs = tuple(_at_zero(f).xreplace({t: now}) for f in ready_for_numbers(model, rhs))
+        symbols = Symbols(t, tuple(states), (*parameters, *window), (False,) * len(states))
+        self.runs = BareRuns(Rates(symbols, exprs), owner.is_map, _RTOL, _MAX_STEPS)
+        self.start = compile_expressions([_at_zero(e) for e in starts], t, [], parameters)
+        self.actions: list[Function] = [
+            compile_expressions(a, t, states, parameters) for a in actions
+        ]
+
+
+def _at_zero(expr: sp.Expr) -> sp.Expr:
+    """The derivative of x^θ in θ is x^θ·log x, which tends to 0 with x but computes as NaN."""
+    bases = {power.base for power in expr.atoms(sp.Pow) if not power.exp.is_Number}
+    bases |= {base.xreplace({f: f.args[0] for f in base.atoms(AtLeastZero)}) for base in bases}
+    logs = (log for log in expr.atoms(sp.log) if log.args[0] in bases)
+    return expr.xreplace(
+        {log: sp.log(AtLeastZero(log.args[0]) + sp.Rational(1, 10**300)) for log in logs}
+    )
