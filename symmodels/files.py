@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 import secrets
 import shutil
 from pathlib import Path
@@ -22,8 +23,10 @@ _MARKS = (
 )
 
 
-# Windows-1252 is Latin-1 but for these. Its five gaps are letters in other code pages.
-_WINDOWS = {code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(128, 160)}
+# The five gaps of Windows-1252 are letters in other code pages, so they are kept.
+_WINDOWS = {
+    0xDC00 + code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(128, 256)
+}
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -42,26 +45,30 @@ def read_text(path: Path) -> str:
 
 
 def decoded(data: bytes, path: Path) -> str:
-    """From UTF-8, UTF-16 or UTF-32; any other bytes are taken as Windows-1252."""
-    for encoding in _likely_encodings(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.translate(_WINDOWS) if encoding == "latin-1" else text
-    raise InputError(f"{path} is not a text file. Save it as plain text, in UTF-8.")
+    """From UTF-8, UTF-16 or UTF-32. Bytes that are not valid UTF-8 are taken as Windows-1252."""
+    encoding = _likely_encoding(data)
+    try:
+        text = data.decode(encoding, "surrogateescape" if "8" in encoding else "strict")
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. Save it as plain text, in UTF-8.")
+    if text.isascii() or not (strays := len(re.findall("[\udc80-\udcff]", text))):
+        return text
+    if 3 * strays > len(text) - len(text.encode("ascii", "ignore")):  # valid only by chance
+        text = data.removeprefix(codecs.BOM_UTF8).decode("ascii", "surrogateescape")
+    return text.translate(_WINDOWS)
 
 
-def _likely_encodings(data: bytes) -> list[str]:
+def _likely_encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return [encoding]
+            return encoding
     # Without a mark, UTF-16 shows by the zero byte in each ASCII character.
     even, odd = data[0::2].count(0), data[1::2].count(0)
     if max(even, odd) > len(data) / 8:
-        return ["utf-16-le" if odd > even else "utf-16-be"]
-    return ["utf-8", "latin-1"]
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
 
 
 def write_whole(path: Path, content: str | bytes) -> None:

@@ -10,7 +10,7 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from symmodels.formats.cells import is_value
 MAX_CELLS = 1_000_000
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _SAMPLE_LINES = 200
+_FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Sheet:
     source: str
     rows: tuple[Row, ...]
     delimiter: str | None = None
+    is_legacy: bool = False  # in a code page, and so perhaps not the one that was assumed
 
     def error(self, row: Row, message: str) -> InputError:
         return InputError(
@@ -56,7 +58,9 @@ def read_sheets(path: Path) -> dict[str, Sheet]:
         return _workbook(data, str(path))
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or a protected Excel file. Save it as .xlsx or as CSV.")
-    return {"": _delimited(decoded(data, path), str(path))}
+    text = decoded(data, path)
+    is_legacy = len(text) == len(data) and not text.isascii()
+    return {"": replace(_delimited(text, str(path)), is_legacy=is_legacy)}
 
 
 def frame_sheet(frame: Any) -> Sheet:
@@ -108,6 +112,7 @@ def _text(value: object) -> str:
     text = value.isoformat() if isinstance(value, datetime.date) else str(value)
     if not text.isascii():
         text = re.sub("[\u200b-\u200f\u2060\ufeff]", "", unicodedata.normalize("NFC", text))
+        text = text.translate(_FULL_WIDTH)
     return text.strip().removeprefix("'") if not text.endswith("'") else text.strip().strip("'")
 
 

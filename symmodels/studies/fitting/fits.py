@@ -188,7 +188,9 @@ class _Estimate:
                 name: (value(k, ends[k][0]), value(k, ends[k][1])) for k, name in enumerate(names)
             },
             unidentified=tuple(name for name, flag in zip(names, is_open, strict=True) if flag),
-            combinations=tuple(self.uncertainty.combinations(symbols, self.scale, z)),
+            combinations=tuple(
+                self.uncertainty.combinations(symbols, self.scale, z, self._elsewhere())
+            ),
             criterion=self.objective.loss,
             loss=self.best.loss,
             aic=losses.aic(self.objective.loss, self.data, self.best.loss, self.rank),
@@ -199,6 +201,11 @@ class _Estimate:
             symbols=dict(zip(names, symbols, strict=True)),
             notes=tuple(self._notes()),
         )
+
+    def _elsewhere(self) -> tuple[Array, Array]:
+        z = self.best.z + 0.2 * np.cos(1 + 2 * np.arange(len(self.best.z)))
+        slopes = np.nan_to_num(self.objective.predicted(z)[2], posinf=0, neginf=0)
+        return z, Information(slopes, self.objective.predictor.runs.are_exact).flat_directions
 
     def _observations(self, data: Data) -> list[Observation]:
         objective, theta = self.objective, self.scale.values(self.best.z)[None]

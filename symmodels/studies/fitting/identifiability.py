@@ -31,13 +31,14 @@ class Information:
         padded = np.vstack([slopes, np.zeros((count, count))])
         _, self._sizes, self._directions = np.linalg.svd(padded, full_matrices=False)
         self._flat = self._sizes <= self._sizes[0] * (_FLAT if are_exact else 100 * _FLAT)
+        self.flat_directions = self._directions[self._flat]
         self.rank = int((~self._flat).sum())
 
     def given(self, variance: float) -> Uncertainty:
         is_open = self._flat | (self._sizes * _VAGUE < variance**0.5)
         known = self._directions[~is_open] / self._sizes[~is_open, None]
         return Uncertainty(
-            variance * known.T @ known, self._directions[is_open], self._directions[self._flat]
+            variance * known.T @ known, self._directions[is_open], self.flat_directions
         )
 
 
@@ -53,20 +54,30 @@ class Uncertainty:
         return move / move[k] if move[k] > 1e-3 else np.eye(len(move))[k]
 
     def combinations(
-        self, symbols: Sequence[sp.Symbol], scale: Scale, z: Array
+        self, symbols: Sequence[sp.Symbol], scale: Scale, z: Array, elsewhere: tuple[Array, Array]
     ) -> Iterator[Combination]:
+        """`elsewhere` is another z with its flat directions: a formula must hold there too."""
         involved = np.flatnonzero(self.is_unidentified)
         values, slopes = scale.values(z)[involved], scale.slopes(z)[involved]
         own = [symbols[k] for k in involved]
         covariance = self.covariance[np.ix_(involved, involved)]
+        other_slopes, other_flat = scale.slopes(elsewhere[0])[involved], elsewhere[1][:, involved]
+
+        def holds(gradient: Array) -> bool:
+            return bool((abs(other_flat @ gradient) < 1e-3 * np.linalg.norm(gradient)).all())
+
         in_logs = _constants(self._open[:, involved])
         in_values = _constants(self._open[:, involved] * slopes)
         for powers, weights in zip(in_logs, in_values, strict=True):
-            if powers is not None and scale.is_log[involved][np.array(powers) != 0].all():
+            if (
+                powers
+                and scale.is_log[involved][np.array(powers) != 0].all()
+                and holds(np.array(powers))
+            ):
                 formula = sp.Mul(*(x**k for x, k in zip(own, powers, strict=True)))
                 value = float(np.prod([v**k for v, k in zip(values, powers, strict=True) if k]))
                 gradient = value * np.array(powers)
-            elif weights is not None:
+            elif weights and len(other_flat) and holds(other_slopes * weights):
                 formula = sp.Add(*(k * x for x, k in zip(own, weights, strict=True)))
                 value, gradient = float(values @ weights), slopes * weights
             else:

@@ -32,7 +32,11 @@ _STEPS_OF_A_FORCED_RUN = 200
 
 
 class Sensitivities:
-    """`states` are the model's, and then the parameters that events set."""
+    """`states` are the model's, and then the parameters that events set.
+
+    New symbols have spaces in their names: no model has those, and unlike dummies they let a second
+    fit use the same kernel.
+    """
 
     def __init__(
         self, problem: Problem, free: Sequence[sp.Symbol], starts: Sequence[sp.Expr]
@@ -41,7 +45,7 @@ class Sensitivities:
         self.is_map, self.time = model.kind == "map", model.time
         self._set = [s for s in model.values if any(s in e.assignments for e in model.events)]
         self.states = [*model.states, *self._set]
-        first = {s: sp.Dummy() for s in self._set}
+        first = {s: sp.Symbol(f"{s} at first") for s in self._set}
         self._parameters = [first.get(s, s) for s in model.values]
         self._free = [first.get(s, s) for s in free]
         self._starts = [start.xreplace(first) for start in (*starts, *self._set)]
@@ -94,7 +98,7 @@ class Sensitivities:
 
     @cached_property
     def _full(self) -> _Compiled:
-        columns = [[sp.Dummy() for _ in self.states] for _ in self._free]
+        columns = [[sp.Symbol(f"{x} by {p}") for x in self.states] for p in self._free]
 
         def carried(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
             rows = [gradient(expr, [*self.states, *self._free]) for expr in exprs]
@@ -190,7 +194,7 @@ class _Compiled:
         actions: Sequence[Sequence[sp.Expr]],
     ) -> None:
         model, t, parameters = owner.problem.model, owner.time, owner._parameters
-        begin, earliest, latest = window = sp.symbols("begin earliest latest", cls=sp.Dummy)
+        begin, earliest, latest = window = [sp.Symbol(f"time {k}") for k in range(3)]
         now = t + begin
         if not owner.is_map and owner.problem.switches_in_time:
             now = sp.Min(sp.Max(now, earliest, evaluate=False), latest, evaluate=False)

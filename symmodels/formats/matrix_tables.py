@@ -1,0 +1,132 @@
+"""The square block of numbers in a table, and the labels of its classes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from symmodels.errors import InputError
+from symmodels.formats.cells import decimal_mark, in_either_mark, is_date, is_missing, is_value
+from symmodels.formats.tables import Row, Sheet
+from symmodels.model.limits import MAX_STATES
+
+_CORNER = re.compile(
+    r"\W*(?:rows?\W+)?(to|from)\b\W*(?:(?:columns?\W+)?(?:to|from)\W*)?", re.IGNORECASE
+)
+_TOTAL = re.compile(
+    r"\W*(grand |row |column )?(totals?|sums?|mean|average|summe|Σ)\W*", re.IGNORECASE
+)
+_ZERO = re.compile(r"[-–—.·]*")  # as journals print it
+
+
+def is_numeric(row: Row) -> bool:
+    cells = [cell for cell in row.cells if not is_missing(cell)]
+    numbers = sum(is_value(cell) and not is_date(cell) for cell in cells)
+    return not row[0].startswith("#") and numbers >= max(1, len(cells) / 2 - 0.5)
+
+
+class MatrixTable:
+    """`entries` are as they stand, by row and column."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self.sheet = sheet
+        rows = [row for row in sheet.rows if not any(map(_TOTAL.fullmatch, row.cells[:1]))]
+        if len(rows) > MAX_STATES + 50:
+            raise InputError(f"{sheet.source} has more than the limit of {MAX_STATES:,} classes.")
+        self.rows, columns, self.labels = self._by_labels(rows) or self._by_position(rows)
+        self.entries = self._numbers([[row[j] for j in columns] for row in self.rows])
+        self.array = np.array(self.entries, dtype=float)
+
+    def stated_rows(self) -> str | None:
+        """What a cell such as to\\from says that the rows are."""
+        above = (row for row in self.sheet.rows if row.line < self.rows[0].line)
+        corners = (_CORNER.fullmatch(cell) for row in above for cell in row.cells if cell)
+        return next((found[1].lower() for found in corners if found), None)
+
+    def _by_labels(self, rows: list[Row]) -> tuple[list[Row], list[int], list[str]] | None:
+        """Where each row is labelled like one column. Other columns, and their order, are free."""
+        for i, header in enumerate(rows[:50]):
+            titles = [cell.casefold() for cell in header.cells]
+            body = [r for r in rows[i + 1 :] if is_numeric(r) or r[0].casefold() in titles]
+            if len(body) < 2:
+                break
+            width = max(len(row.cells) for row in body)
+            for k in sorted({0, width - 1, next(j for j, c in enumerate(body[0].cells) if c)}):
+                labels = [row[k].casefold() for row in body]
+                if (columns := _columns(titles, labels, k, body)) is not None:
+                    return body, columns, [row[k] for row in body]
+        return None
+
+    def _by_position(self, rows: list[Row]) -> tuple[list[Row], list[int], list[str]]:
+        body = [row for row in rows if is_numeric(row)]
+        width = max(len(row.cells) for row in body)
+        while len(body[0].cells) < width - 1 and not is_value(body[0][0]):
+            body.pop(0)  # a title with a number in it
+        indent = min(next(j for j, cell in enumerate(row.cells) if cell) for row in body)
+        above = [row for row in rows if row.line < body[0].line and not row[0].startswith("#")]
+        if above and _TOTAL.fullmatch(above[-1][width - 1]):
+            width -= 1
+        numbered = body[0].cells[1 - len(body) :]
+        is_square = width - indent == len(body) == len(body[0].cells) - indent and is_value(
+            body[0][indent]
+        )
+        has_titles = bool(above) and len(above[-1].cells) >= width - 1 > 1
+        if len(body) > 2 and _is_numbering(numbered) and not (is_square or has_titles):
+            above.append(body.pop(0))
+        size, beside = len(body), [row[indent] for row in body]
+        has_labels = not all(is_value(cell) or is_missing(cell) for cell in beside)
+        has_labels |= width - indent == size + 1 and _is_numbering(beside)
+        first = indent + has_labels
+        titles = [cell for cell in above[-1].cells[:width] if cell] if above else []
+        if width - first != size:
+            raise InputError(
+                f"{self.sheet.source} has {size} rows of {width - first} numbers, and a matrix must"
+                " be square. Check that each class has one row and one column, with its zeros."
+            )
+        if not has_labels:
+            beside = titles if len(titles) == size > 1 else [str(k + 1) for k in range(size)]
+        return body, list(range(first, width)), beside
+
+    def _numbers(self, cells: list[list[str]]) -> list[list[Fraction]]:
+        mark = decimal_mark((cell for row in cells for cell in row), self.sheet.delimiter)
+        known: dict[str, Fraction] = {}
+        for row, line in zip(self.rows, cells, strict=True):
+            for cell in (cell for cell in line if cell not in known):
+                text = "0" if _ZERO.fullmatch(cell) else cell
+                value, other = (in_either_mark(text, mark or m) for m in ".,")
+                if value is None or other is None:
+                    raise self.sheet.error(row, f"'{cell}' is not a number. Give one, or 0.")
+                if value != other:
+                    forms = f"{float(value):.4f} or {float(other):.4f}"
+                    raise self.sheet.error(row, f"{cell} can be read in two ways. Write {forms}.")
+                known[cell] = value
+        return [[known[cell] for cell in line] for line in cells]
+
+
+def _columns(titles: list[str], labels: list[str], k: int, body: list[Row]) -> list[int] | None:
+    """The column of each label, if column k holds labels and no class lacks its row."""
+    if k == 0 and titles[0] in labels:  # R writes no cell above the labels
+        titles = ["", *titles]
+    titles = [*titles, *[""] * (k + 1 - len(titles))]
+    if is_value(titles[k]) or len({*labels}) < len(labels):
+        return None
+    if not all(label and titles.count(label) == 1 for label in labels):
+        return None
+    if any(map(is_value, labels)) and not _is_numbering(labels):
+        return None
+    columns = [titles.index(label) for label in labels]
+    others = (
+        j
+        for j, title in enumerate(titles)
+        if j not in (*columns, k) and not _TOTAL.fullmatch(title)
+    )
+    return None if any(all(is_value(row[j]) for row in body) for j in others) else columns
+
+
+def _is_numbering(cells: Sequence[str]) -> bool:
+    return all(c.isdecimal() for c in cells) and bool(
+        (np.diff([int(c[:9]) for c in cells]) > 0).all()
+    )
