@@ -16,7 +16,7 @@ if TYPE_CHECKING:
         SymmodelsWarning,
     )
     from symmodels.formats.reader import parse
-    from symmodels.loading import load
+    from symmodels.loading import load, save
     from symmodels.model.builders import difference, flows, ode, sde
     from symmodels.model.definition import Model
     from symmodels.model.matrix_builders import leslie, markov
@@ -67,6 +67,7 @@ __all__ = [
     "ode",
     "parse",
     "report",
+    "save",
     "sde",
     "simulate",
     "sweep",
@@ -80,7 +81,7 @@ _HOMES = {
     "analysis.whole": "Analysis analyze equilibria",
     "errors": "ComputationError InputError ModelError SymmodelsError SymmodelsWarning",
     "formats.reader": "parse",
-    "loading": "load",
+    "loading": "load save",
     "model.builders": "difference flows ode sde",
     "model.matrix_builders": "leslie markov",
     "model.definition": "Model",

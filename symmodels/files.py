@@ -11,7 +11,7 @@ from pathlib import Path
 
 from symmodels.errors import InputError
 
-MAX_TEXT_BYTES = 5_000_000
+MAX_TEXT_BYTES, MAX_XML_BYTES = 5_000_000, 20_000_000
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -38,10 +38,6 @@ def read_bytes(path: Path, limit: int) -> bytes:
     if len(data) > limit:
         raise InputError(f"{path} is larger than the limit of {limit // 10**6} MB.")
     return data
-
-
-def read_text(path: Path) -> str:
-    return decoded(read_bytes(path, MAX_TEXT_BYTES), path)
 
 
 def decoded(data: bytes, path: Path) -> str:

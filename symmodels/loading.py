@@ -1,17 +1,23 @@
-"""From a catalog name or a path to a `Model`."""
+"""From a catalog name or a path to a `Model`, and back to a file."""
 
 from __future__ import annotations
 
 import os
+import re
+from collections.abc import Collection
 from pathlib import Path
 
 from symmodels import catalog
 from symmodels.errors import InputError, suggestion
-from symmodels.files import read_text
+from symmodels.files import MAX_TEXT_BYTES, MAX_XML_BYTES, decoded, read_bytes, write_whole
 from symmodels.formats.reader import parse
-from symmodels.model.definition import Model
+from symmodels.formats.writer import model_text
+from symmodels.model.definition import Model, require_model
 
 _TABLES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xls", ".ods")
+
+
+_XML = re.compile(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*<")
 
 
 def locate(name_or_path: str | os.PathLike[str]) -> Path:
@@ -33,15 +39,60 @@ def locate(name_or_path: str | os.PathLike[str]) -> Path:
     )
 
 
-def load(name_or_path: str | os.PathLike[str], *, rows: str | None = None) -> Model:
+def load(
+    name_or_path: str | os.PathLike[str], *, rows: str | None = None, keep: Collection[str] = ()
+) -> Model:
     """The catalog model of that name, or the model in that file.
 
-    A CSV, TSV or xlsx file holds a matrix. Where that cannot be told from the file, `rows` says
-    whether a row is the class that an entry goes "to" or comes "from".
+    A file may be in the model language, SBML, XPPAUT's `.ode` or Insight Maker's XML. A CSV, TSV
+    or xlsx file holds a matrix; where that cannot be told from it, `rows` says whether a row is the
+    class that an entry goes "to" or comes "from". An SBML compartment of size 1 is left out of
+    the equations, unless it is named in `keep`.
     """
     path = locate(name_or_path)
     if path.suffix.lower() in _TABLES or rows is not None:
         from symmodels.formats.matrices import read_matrix
 
         return read_matrix(path, rows)
-    return parse(read_text(path), file=str(path))
+    data = read_bytes(path, MAX_XML_BYTES)
+    if _XML.match(data[:200].replace(b"\0", b"")):
+        return _from_xml(data, path, keep)
+    if len(data) > MAX_TEXT_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MAX_TEXT_BYTES // 10**6} MB.")
+    if ".ode" in (suffix.lower() for suffix in path.suffixes[-2:]) and path.suffix != ".model":
+        from symmodels.formats.xpp.reader import read_xpp
+
+        return read_xpp(decoded(data, path), path)
+    return parse(decoded(data, path), file=str(path))
+
+
+def _from_xml(data: bytes, path: Path, keep: Collection[str]) -> Model:
+    from symmodels.formats.importing.markup import Markup
+
+    markup = Markup(data, path)
+    if markup.root.tag == "sbml":
+        from symmodels.formats.sbml.reader import read_sbml
+
+        return read_sbml(markup, keep)
+    if markup.root.tag.lower() in ("insightmakermodel", "mxgraphmodel"):
+        from symmodels.formats.insight.reader import read_insight
+
+        return read_insight(markup)
+    raise InputError(
+        f"{path} is XML with <{markup.root.tag}> at its root. Give an SBML or an Insight Maker"
+        " file."
+    )
+
+
+def save(model: Model, path: str | os.PathLike[str]) -> None:
+    """Write a `.model` file, or SBML if the name ends in `.xml` or `.sbml`."""
+    require_model(model)
+    target = Path(path)
+    if target.suffix.lower() in (".xml", ".sbml"):
+        from symmodels.formats.sbml.writer import sbml_text
+
+        write_whole(target, sbml_text(model))
+    elif target.suffix.lower() == ".model":
+        write_whole(target, model_text(model))
+    else:
+        raise InputError(f"cannot tell how to write {target}. End its name in .model or .xml.")

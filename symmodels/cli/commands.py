@@ -16,6 +16,8 @@ from symmodels.cli.options import (
     ModelName,
     Settings,
     Until,
+    check_outputs,
+    option,
     read_model,
 )
 from symmodels.errors import InputError
@@ -171,6 +173,29 @@ def verify(
     )
     print(data.dumps(data.verification_fields(result)) if json else result)
     raise typer.Exit(0 if result.passed else 1)
+
+
+@app.command()
+def convert(
+    model: ModelName,
+    output: Annotated[
+        Path,
+        typer.Option("-o", "--output", metavar="FILE", help="A .model file, or .xml for SBML."),
+    ],
+    settings: Settings = None,
+    rows: Annotated[
+        str | None, option("to|from", "For a matrix: whether a row is where an entry goes to.")
+    ] = None,
+) -> None:
+    """Write a model in the model language, or as SBML.
+
+    \b
+    Examples:  symmodels convert BIOMD0000000010.xml -o mapk.model
+               symmodels convert tilapia -o tilapia.xml
+    """
+    loaded = read_model(model, settings, rows)
+    check_outputs(model, output, None)
+    symmodels.save(loaded, output)
 
 
 @app.command()

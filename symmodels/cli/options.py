@@ -34,7 +34,11 @@ def option(metavar: str, about: str, **more: Any) -> Any:
 
 
 ModelName = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A catalog name, or the path of a .model file.")
+    str,
+    typer.Argument(
+        metavar="MODEL",
+        help="A catalog name, or a file: .model, SBML, XPPAUT, Insight Maker or a matrix.",
+    ),
 ]
 Settings = Annotated[
     list[str] | None,
@@ -58,15 +62,17 @@ Budget = Annotated[
 ]
 
 
-def read_model(name: str, settings: list[str] | None) -> Model:
+def read_model(name: str, settings: list[str] | None, rows: str | None = None) -> Model:
     """The model with each `--set` applied."""
     from symmodels.formats.reader import parse_expression
     from symmodels.loading import load
     from symmodels.model.names import normalized
 
-    model = load(name)
-    for setting in settings or ():
-        key, _, text = (part.strip() for part in setting.partition("="))
+    pairs = [[part.strip() for part in setting.rpartition("=")[::2]] for setting in settings or ()]
+    model = load(name, rows=rows, keep=[key for key, _ in pairs])
+    for setting, (key, text) in zip(settings or (), pairs, strict=True):
+        if "=" in key and model.aliased(key) is None:
+            key, _, text = (part.strip() for part in setting.partition("="))
         if not key or not text:
             raise InputError(f"--set {setting}: write it as NAME=VALUE, such as --set beta=0.3.")
         value = parse_expression(text, file=f"--set {key}")
@@ -76,7 +82,9 @@ def read_model(name: str, settings: list[str] | None) -> Model:
                 " 1/7."
             )
         try:
-            model = model.with_values({normalized(key): value})
+            model = model.with_values(
+                {normalized(key) if model.aliased(key) is None else key: value}
+            )
         except ModelError as error:
             raise InputError(f"--set {setting}: {error}") from None
     return model

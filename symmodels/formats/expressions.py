@@ -17,7 +17,7 @@ from symmodels.errors import ModelError, Place
 from symmodels.formats.statements import Statement
 from symmodels.model import names
 from symmodels.model.exact import check, is_condition
-from symmodels.model.functions import ARITY, FUNCTIONS
+from symmodels.model.functions import ARITY, FUNCTIONS, Factorial
 from symmodels.model.limits import MAX_DIGITS, power
 
 _RELATIONS = {
@@ -196,6 +196,9 @@ class Reader:
 
     def _on_group(self, node: Any) -> sp.Basic:
         return self._build(node.children[1])
+
+    def _on_factorial(self, node: Any) -> sp.Expr:
+        return self._at(node, Factorial, self._number(node.children[0]))
 
     def _on_number(self, node: Any) -> sp.Expr:
         text = re.sub("[−–]", "-", node.children[0]).lower()

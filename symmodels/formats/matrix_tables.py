@@ -11,7 +11,6 @@ import numpy as np
 from symmodels.errors import InputError
 from symmodels.formats.cells import decimal_mark, in_either_mark, is_date, is_missing, is_value
 from symmodels.formats.tables import Row, Sheet
-from symmodels.model.limits import MAX_STATES
 
 _CORNER = re.compile(
     r"\W*(?:rows?\W+)?(to|from)\b\W*(?:(?:columns?\W+)?(?:to|from)\W*)?", re.IGNORECASE
@@ -34,8 +33,6 @@ class MatrixTable:
     def __init__(self, sheet: Sheet) -> None:
         self.sheet = sheet
         rows = [row for row in sheet.rows if not any(map(_TOTAL.fullmatch, row.cells[:1]))]
-        if len(rows) > MAX_STATES + 50:
-            raise InputError(f"{sheet.source} has more than the limit of {MAX_STATES:,} classes.")
         self.rows, columns, self.labels = self._by_labels(rows) or self._by_position(rows)
         self.entries = self._numbers([[row[j] for j in columns] for row in self.rows])
         self.array = np.array(self.entries, dtype=float)

@@ -17,10 +17,13 @@ from symmodels.formats.expressions import Reader, Scope, is_wiener, name_of
 from symmodels.formats.statements import TEXT_HEADERS, Node, Statement, statements
 from symmodels.model import names
 from symmodels.model.definition import Kind, Model
+from symmodels.model.limits import check_state_count
 from symmodels.model.parts import CONDITIONS, Claim, Event, Flow, renamed
 from symmodels.model.resolution import resolve
 from symmodels.model.symbol_map import SymbolMap
 
+# A quick count, before any parsing.
+_EQUATION = re.compile(r"(?:['′]|/dt|\+1[\])])(?:\(t\))? *=|[-−]> *\w* *:|\*dW")
 _DYNAMIC = {"ode": "a differential equation", "sde": "a stochastic equation", "map": "a map"}
 
 
@@ -30,6 +33,10 @@ def parse(text: str, *, file: str = "<text>") -> Model:
         raise InputError("parse takes the text of a model. To read a file, use load.")
     if len(text) > MAX_TEXT_BYTES:
         raise InputError(f"{file} is longer than the limit of {MAX_TEXT_BYTES:,} characters.")
+    try:
+        check_state_count(len(_EQUATION.findall(text)))
+    except ModelError as error:
+        raise ModelError(error.cause, error.remedy, Place(file, 1, 1, "")) from None
     draft = _Draft(list(statements(text, file)))
     try:
         model = draft.model()
@@ -301,10 +308,13 @@ class _Draft:
         fields: dict[str, Any] = {
             header: " ".join(s.text for s in self._of_kind(header)) for header in TEXT_HEADERS
         }
-        for reader, node in self._items("until"):
-            if "until" in fields:
-                raise reader.statement.error(node, "the end time is given twice", "Keep one.")
-            fields["until"], self.places["until:"] = reader.number(node), reader.statement.place()
+        for header in ("until", "dt", "origin"):
+            for reader, node in self._items(header):
+                self._once(header, reader.statement, fields)
+                fields[header] = reader.number(node)
+        for statement in self._of_kind("method"):
+            self._once("method", statement, fields)
+            fields["method"] = statement.text.strip().lower()
         assumptions = []
         for reader, node in self._items("assume"):
             if (condition := reader.condition(node)) is sp.false:
@@ -315,6 +325,12 @@ class _Draft:
             "real": frozenset(self._symbols("real")),
             "infected": tuple(self._symbols("infected")),
         }
+
+    def _once(self, header: str, statement: Statement, fields: dict[str, Any]) -> None:
+        if header in fields:
+            what = "the end time" if header == "until" else f"'{header}:'"
+            raise statement.error(None, f"{what} is given twice", "Keep one.")
+        self.places[f"{header}:"] = statement.place()
 
     def _assigned(self, statement: Statement, tree: Any) -> SymbolMap[sp.Expr]:
         reader, result = Reader(statement, self.scope), {}

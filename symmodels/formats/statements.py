@@ -18,7 +18,7 @@ Node = lark.Tree[lark.Token]
 
 TEXT_HEADERS = ("title", "description", "source")
 CLAIMS = ("equilibrium", "solution", "conserved", "r0", "feasible", "stable")
-_HEADERS = (*TEXT_HEADERS, "until", "infected", "assume", "real")
+_HEADERS = (*TEXT_HEADERS, "until", "method", "dt", "origin", "infected", "assume", "real")
 _HEADER = re.compile(r"\s*(claim\s+\w+|[^\W\d]\w*)\s*:(?!=)", re.IGNORECASE)
 _EVENT = re.compile(r"\s*(at|when)\b(?=[^:]*:)", re.IGNORECASE)
 _ARROW = re.compile(r"[-−–]>|[→⟶]")
@@ -112,7 +112,6 @@ class Statement:
             "%": "Write a share as a number (0.05), a remainder as mod(a, b), a comment after #.",
             "\\": "Write names without LaTeX's backslash: beta, or β.",
             "√": "Write sqrt(x).",
-            "!": "Write 'not' for negation and != for inequality.",
         }
         name = unicodedata.name(char, "a control character").lower()
         remedy = remedies.get(char, "Remove it. Names are made of letters, digits and _.")
@@ -134,6 +133,8 @@ class Statement:
             remedy = "Write a higher derivative as two equations: x' = v and v' = ..."
         elif token == "=" and len(self.lines) > 1:
             remedy = "The line above ends in an operator, so this one continues it. Complete it."
+        elif token == "!":
+            remedy = "Write 'not' for negation and != for inequality."
         elif token in ("|", "||"):
             remedy = "Write an absolute value as abs(x)."
         return self.error(token, f"'{token}' is not expected here", remedy)

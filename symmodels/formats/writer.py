@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 import sympy as sp
 
 from symmodels.formats.formulas import formula
+from symmodels.formats.naming import identifier
 from symmodels.formats.statements import LONE_HASH, TEXT_HEADERS
 from symmodels.model.definition import Model
 from symmodels.model.names import natural_order
@@ -28,6 +29,7 @@ def model_text(model: Model) -> str:
         [f"{s}{zero} = {formula(v, model.states)}" for s, v in model.initial.items()],
         list(_events(model)),
         list(_claims(model)),
+        list(_former_names(model)),
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
 
@@ -55,6 +57,12 @@ def _headers(model: Model) -> Iterator[str]:
             yield f"{header}: {line}"
     if model.until is not None:
         yield f"until: {formula(model.until)}"
+    if model.origin != 0:
+        yield f"origin: {formula(model.origin)}"
+    if model.method:
+        yield f"method: {model.method}"
+    if model.dt is not None:
+        yield f"dt: {formula(model.dt)}"
     if model.infected:
         yield f"infected: {', '.join(state.name for state in model.infected)}"
     if model.real:
@@ -97,6 +105,22 @@ def _events(model: Model) -> Iterator[str]:
         keyword = f"at {model.time} =" if event.kind == "at" else "when"
         actions = ", ".join(_assignments(event.assignments, model))
         yield f"{keyword} {formula(event.trigger, model.states)}: {actions}"
+
+
+def _former_names(model: Model) -> Iterator[str]:
+    labels = ((" ".join(label.split()), meaning) for label, meaning in model.aliases)
+    renamed = {
+        meaning.name: label
+        for label, meaning in labels
+        if meaning.is_Symbol
+        and label[:1] != "["
+        and identifier(label).lower() != meaning.name.lower()
+    }
+    if renamed:
+        yield "# The names in the source file:"
+        yield from (
+            f"#   {name} is {label}" for name, label in renamed.items() if label.isprintable()
+        )
 
 
 def _claims(model: Model) -> Iterator[str]:

@@ -133,6 +133,7 @@ class Translator:
             "sign": lambda: where(x > 0, 1, where(x < 0, -1, x)),
             "Min": lambda: reduce(lambda a, b: a.intrinsic("minimum", b), more, x),
             "Max": lambda: reduce(lambda a, b: a.intrinsic("maximum", b), more, x),
+            "Factorial": lambda: elementary.from_libm("tgamma", x.intrinsic("floor") + 1),
             "Mod": lambda: _modulo(x, more[0]),
             "AtLeastZero": lambda: larger(x, 0),
             "And": lambda: reduce(Value.__and__, more, x),

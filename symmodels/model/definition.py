@@ -15,14 +15,15 @@ from symmodels.display import Displayed
 from symmodels.errors import ModelError, suggestion
 from symmodels.model import names
 from symmodels.model.calculus import jacobian
-from symmodels.model.exact import check, exact_number
-from symmodels.model.functions import FUNCTIONS, called_in
+from symmodels.model.exact import exact_number
 from symmodels.model.limits import substitute
 from symmodels.model.linear_forms import symbols_in
 from symmodels.model.parts import Claim, Event, Flow, renamed
+from symmodels.model.plain_symbols import in_symbols, plain_symbols
 from symmodels.model.resolution import resolve
 from symmodels.model.signs import Sign, assumed_sign
 from symmodels.model.symbol_map import SymbolMap
+from symmodels.model.validation import validate
 
 Kind = Literal["ode", "map", "sde"]
 
@@ -53,21 +54,24 @@ class Model(Displayed):
     description: str = ""
     source: str = ""
     until: sp.Expr | None = None
+    method: str | None = None  # these three are the defaults of `simulate`
+    dt: sp.Expr | None = None
+    origin: sp.Expr = sp.S.Zero  # what the time column shows for time 0
+    aliases: tuple[tuple[str, sp.Expr], ...] = ()  # the names of the file that it came from
 
     def __post_init__(self) -> None:
         for header in ("title", "description", "source"):
             # As the reader has it, so that the printed model reads back equal.
             text = unicodedata.normalize("NFC", getattr(self, header).replace("\ufeff", ""))
             object.__setattr__(self, header, " ".join(text.split()))
-        self._check_roles()
-        self._check_numbers()
+        validate(self)
 
     # What the model holds
 
     @cached_property
     def parameters(self) -> SymbolMap[sp.Expr | None]:
         """Every parameter with its value, or None where it has none."""
-        used = set().union(*map(symbols_in, self._expressions()))
+        used = set().union(*map(symbols_in, self.expressions()))
         symbolic = used - {*self.states, *self.definitions, *self.values, self.time}
         ordered = sorted(symbolic, key=lambda symbol: names.natural_order(symbol.name))
         return SymbolMap({**self.values, **dict.fromkeys(ordered)})
@@ -119,7 +123,7 @@ class Model(Displayed):
     @cached_property
     def taken_names(self) -> frozenset[str]:
         """Every name that the model uses."""
-        return frozenset(symbol.name for symbol in self._symbols())
+        return frozenset(symbol.name for symbol in self.symbols())
 
     def expand(self, expr: sp.Basic) -> sp.Basic:
         """The expression with this model's named expressions written out."""
@@ -152,13 +156,13 @@ class Model(Displayed):
         parameters, initial = dict(self.values), dict(self.initial)
         definitions = dict(self.definitions)
         for key, given in {**(values or {}), **named}.items():
-            symbol = self.settable(key)
+            symbol, factor = self._target(key)
             table = initial if symbol in self.states else parameters
             definitions.pop(symbol, None)
             if given is None:
                 table.pop(symbol, None)
                 continue
-            table[symbol] = exact_number(given, f"the value of {symbol}")
+            table[symbol] = exact_number(given, f"the value of {symbol}") / factor
             if table is parameters and table[symbol].free_symbols:
                 definitions[symbol] = table.pop(symbol)
         return dataclasses.replace(
@@ -186,7 +190,7 @@ class Model(Displayed):
         given |= {"solution": solution, "conserved": conserved, "r0": r0}
         if equilibrium is None and (feasible is not None or stable is not None):
             raise ModelError("the condition is about no equilibrium", "Give equilibrium= with it.")
-        own = {symbol.name: symbol for symbol in self._symbols()}
+        own = {symbol.name: symbol for symbol in self.symbols()}
         new = [Claim.of(kind, v, self.states, own) for kind, v in given.items() if v is not None]
         return dataclasses.replace(self, claims=(*self.claims, *new))
 
@@ -230,20 +234,7 @@ class Model(Displayed):
 
         Formulas are derived in these, since sympy would evaluate `x > 0` for a positive x.
         """
-        if not self._plain_symbols:
-            return self
-        model = renamed(self, self._plain_symbols)
-        real, assumptions = set(model.real), list(model.assumptions)
-        for own, symbol in self._plain_symbols.items():
-            if own not in self.states and own not in self.parameters:
-                continue
-            if own.is_nonpositive:
-                assumptions.append(symbol < 0 if own.is_negative else symbol <= 0)
-            elif own.is_nonnegative and not own.is_positive and own not in self.states:
-                assumptions.append(symbol >= 0)
-            elif own.is_real and not own.is_nonnegative:
-                real.add(symbol)
-        return dataclasses.replace(model, real=frozenset(real), assumptions=tuple(assumptions))
+        return in_symbols(self, self._plain_symbols) if self._plain_symbols else self
 
     def in_plain_symbols(self, result: Any) -> Any:
         """The inverse of `restore`."""
@@ -255,32 +246,14 @@ class Model(Displayed):
 
     @cached_property
     def _plain_symbols(self) -> dict[sp.Symbol, sp.Symbol]:
-        exprs = list(self._expressions())
-        reserved = set(names.KEYWORDS)
-        reserved |= FUNCTIONS.keys() - self._defined_names
-        if FUNCTIONS.keys() & self._defined_names:
-            reserved |= {name for expr in exprs for name in called_in(expr)}
-        if "pi" not in self._defined_names or any(expr.has(sp.pi) for expr in exprs):
-            reserved.add("pi")
-        if self.kind == "sde":
-            reserved.add("dt")
-        time = self.time.name
-        if time not in (("n", "t") if self.kind == "map" else ("t",)):
-            time = "n" if self.kind == "map" else "t"
-        result, taken = {self.time: sp.Symbol(time)}, {*reserved, time}
-        for symbol in self._symbols():
-            if symbol not in result:
-                name = names.as_identifier(symbol.name)
-                while name in taken or (name != symbol.name and name in self.taken_names):
-                    name += "_"
-                taken.add(name)
-                result[symbol] = sp.Symbol(name)
-        return {own: plain for own, plain in result.items() if own != plain}
+        return plain_symbols(self)
 
     # Identity
 
     def _key(self) -> tuple[Any, ...]:
-        return tuple(getattr(self.plain, f.name) for f in dataclasses.fields(self))
+        return tuple(
+            getattr(self.plain, f.name) for f in dataclasses.fields(self) if f.name != "aliases"
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._key() == other._key()
@@ -305,14 +278,10 @@ class Model(Displayed):
     def _expansions(self) -> dict[sp.Symbol, sp.Expr]:
         return resolve(self.definitions, "definition")
 
-    @cached_property
-    def _defined_names(self) -> set[str]:
-        return {symbol.name for symbol in (*self.states, *self.values, *self.definitions)}
-
-    def _symbols(self) -> list[sp.Symbol]:
+    def symbols(self) -> list[sp.Symbol]:
         return [self.time, *self.states, *self.parameters, *self.definitions, *self.noise]
 
-    def _expressions(self) -> Iterator[sp.Basic]:
+    def expressions(self) -> Iterator[sp.Basic]:
         yield from self.equations.values()
         yield from (flow.rate for flow in self.flows)
         yield from (expr for column in self.noise.values() for expr in column.values())
@@ -321,13 +290,39 @@ class Model(Displayed):
         for event in self.events:
             yield from (event.trigger, *event.assignments, *event.assignments.values())
 
+    def aliased(self, name: str) -> sp.Expr | None:
+        """What a name of the source file means. Letter case matters only where it has to."""
+        known = dict(self.aliases)
+        if name in known or name in self.taken_names or not known:
+            return known.get(name)
+        known |= {symbol.name: symbol for symbol in self.symbols() if symbol.name not in known}
+        alike = {expr for key, expr in known.items() if key.casefold() == name.casefold()}
+        return alike.pop() if len(alike) == 1 else None
+
+    def _target(self, key: object) -> tuple[sp.Symbol, sp.Expr]:
+        """`settable`, and the factor of a name such as [X], which is X over its volume."""
+        meaning = self.aliased(key) if isinstance(key, str) else None
+        if meaning is not None and meaning.is_Mul:
+            top, bottom = meaning.as_numer_denom()
+            if top.is_Symbol and (top in self.states or not self.expand(bottom).has(*self.states)):
+                return self.settable(top), 1 / bottom
+        return self.settable(key), sp.S.One
+
     def settable(self, key: object) -> sp.Symbol:
         """The parameter or the state that a symbol or a name means in `with_values`."""
         known = {s.name: s for s in (*self.states, *self.parameters, *self.definitions)}
         text = str(getattr(key, "name", key))
         starts = {self.initial_symbol(state).name: state for state in self.states}
         starts |= {f"{s.name}{zero}": s for s in self.states for zero in ("(0)", "[0]")}
-        if name := names.match(text, known):
+        if isinstance(key, str) and (meaning := self.aliased(key)) is not None:
+            if not meaning.is_Symbol or meaning == self.time:
+                remedy = f"Load the file with keep=['{key}'] to have it as a parameter."
+                raise ModelError(
+                    f"{key} stands for {meaning}, so it has no value of its own",
+                    remedy if meaning == 1 else "Set the names in that instead.",
+                )
+            symbol = meaning
+        elif name := names.match(text, known):
             symbol = known[name]
         elif text in starts:
             symbol = starts[text]
@@ -344,57 +339,6 @@ class Model(Displayed):
         if symbol in self.states and self.initial.get(symbol) == self.initial_symbol(symbol):
             return self.initial[symbol]  # X(0) = X_0 makes the two one value
         return symbol
-
-    def _check_roles(self) -> None:
-        if not self.states:
-            raise ModelError("the model has no equations", "Add one, such as dx/dt = r*x.")
-        seen: set[str] = set()
-        for symbol in self._symbols():
-            if symbol.name in seen:
-                raise ModelError(
-                    f"{symbol} stands for two things",
-                    "Give each state, parameter and named expression a name of its own; in "
-                    "sympy, symbols with different assumptions are different symbols.",
-                    about=symbol.name,
-                )
-            seen.add(symbol.name)
-        states = [state.name for state in self.states]
-        for symbol in (*self.initial, *self.infected):
-            if symbol not in self.states:
-                raise ModelError(
-                    f"{symbol} is not a state",
-                    f"{suggestion(symbol.name, states)}The states are {', '.join(states)}.",
-                    about=symbol.name,
-                )
-        known = {*self.states, *self.parameters, *self.definitions}
-        for symbol in self.real.union(*(a.free_symbols for a in self.assumptions)) - known:
-            raise ModelError(
-                f"an assumption names {symbol}, which the model does not use",
-                f"{suggestion(symbol.name, (s.name for s in known))}Correct or remove it.",
-                about=symbol.name,
-            )
-        for symbol in (s for e in self.events for s in e.assignments):
-            if symbol in self.definitions or symbol == self.time:
-                raise ModelError(
-                    f"an event sets {symbol}, which is computed from other names",
-                    "An event can set only states and parameters.",
-                    about=symbol.name,
-                )
-
-    def _check_numbers(self) -> None:
-        if self.until is not None and not (self.until.is_number and self.until.is_positive):
-            raise ModelError(
-                "the end time must be a positive number", "Write, say, until: 50.", about="until:"
-            )
-        written = [
-            (f"the equation of {s}", s, e) for s, e in zip(self.states, self.rhs, strict=True)
-        ]
-        starts = [(f"the initial value of {s}", s, e) for s, e in self.start.items()]
-        for what, state, expr in [*(written if self.definitions else []), *starts]:
-            try:
-                check(expr, what)
-            except ModelError as error:
-                raise ModelError(error.cause, error.remedy, about=state.name) from None
 
 
 def require_model(value: object) -> None:

@@ -19,6 +19,16 @@ class Round(sp.Function):
         return None
 
 
+class Factorial(sp.Function):
+    """x!, of the whole part of x."""
+
+    @classmethod
+    def eval(cls, x: sp.Expr) -> sp.Expr | None:
+        if x.is_number and x.is_real:
+            return sp.factorial(sp.floor(x)) if 0 <= x < 171 else sp.nan
+        return None
+
+
 class AtLeastZero(sp.Function):
     """max(x, 0) in numerical code, without the cost of sympy's `Max`."""
 
@@ -67,7 +77,7 @@ ARITY: dict[str, tuple[int, int]] = {
 }
 
 # Functions that are constant between jumps.
-STEPS = (sp.floor, sp.ceiling, sp.sign, Round)
+STEPS = (sp.floor, sp.ceiling, sp.sign, Round, Factorial)
 NOT_SMOOTH = (*STEPS, sp.Piecewise, sp.Abs, sp.Min, sp.Max, sp.Mod)
 
 

@@ -11,9 +11,18 @@ from symmodels.errors import ModelError
 MAX_NESTING = 40  # brackets, signs and powers inside one another, as typed
 MAX_DEPTH = 100  # levels of one expression with its named expressions written out
 MAX_NODES = 100_000  # terms and factors of such an expression
-MAX_STATES = 2_000
+MAX_STATES = 100_000
+MAX_IMPORTED_STATES = 5_000
 MAX_EXPONENT = 10_000
 MAX_DIGITS = 4_000
+
+
+def check_state_count(count: int, limit: int = MAX_STATES) -> None:
+    if count > limit:
+        raise ModelError(
+            f"there are {count:,} states or equations, and the limit is {limit:,}",
+            "Split the model, or lump its states.",
+        )
 
 
 def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:

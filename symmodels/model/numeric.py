@@ -66,6 +66,9 @@ class _Printer(NumPyPrinter):
     def _print_Round(self, expr: sp.Basic) -> str:
         return self._call("rint", *expr.args)
 
+    def _print_Factorial(self, expr: sp.Basic) -> str:
+        return self._call("whole_factorial", *expr.args)
+
     def _print_LambertW(self, expr: sp.Basic) -> str:
         return self._call("real_lambertw", *expr.args)
 
@@ -75,6 +78,12 @@ def _real_lambertw(x: Any, branch: int = 0) -> Any:
 
     w = lambertw(x, branch)
     return np.where(w.imag == 0, w.real, np.nan)
+
+
+def _whole_factorial(x: Any) -> Any:
+    from scipy.special import gamma
+
+    return gamma(np.floor(x) + 1)
 
 
 def compile_expressions(
@@ -92,7 +101,7 @@ def compile_expressions(
     rows = [i for i, expr in enumerate(exprs) if expr != 0]
     body = [_real_valued(exprs[i]).xreplace(safe) for i in rows]
     printer = _Printer({"fully_qualified_modules": False, "inline": True})
-    modules = [{"real_lambertw": _real_lambertw}, "numpy"]
+    modules = [{"real_lambertw": _real_lambertw, "whole_factorial": _whole_factorial}, "numpy"]
     entries = sp.lambdify([t, y, p], body, modules, printer=printer, docstring_limit=0)
     count = len(exprs)
 

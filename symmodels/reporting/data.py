@@ -287,7 +287,8 @@ def table_csv(table: Table) -> str:
     """Every digit of each number, and whole numbers with no decimal point."""
     columns, buffer = _columns(table), io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(columns)
+    # A spreadsheet would run a title that starts like a formula.
+    writer.writerow(f"'{title}" if title[:1] in "=+-@" else title for title in columns)
     writer.writerows(
         [repr(v + 0).removesuffix(".0") for v in row] for row in zip(*columns.values(), strict=True)
     )

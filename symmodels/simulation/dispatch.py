@@ -20,7 +20,7 @@ from symmodels.simulation import ensembles
 from symmodels.simulation.batches import run_one
 from symmodels.simulation.events import Events
 from symmodels.simulation.paths import run_paths, stops
-from symmodels.simulation.plan import STOCHASTIC, Plan, make_plan, step_count
+from symmodels.simulation.plan import STOCHASTIC, Plan, as_the_model_says, make_plan, step_count
 from symmodels.simulation.problem import Problem, problem_of
 from symmodels.simulation.results import Ensemble, Run, Trajectories
 from symmodels.simulation.scheduling import Workforce
@@ -59,24 +59,28 @@ def simulate(
     - `increments` are Wiener increments to use: by step and process, or by path, step and process.
     """
     require_model(model)
-    plan = make_plan(
-        model.plain, method, until, points, round,
-        dt=dt, steps=steps, rtol=rtol, atol=atol, paths=paths, seed=seed, boundary=boundary,
-        increments=increments,
-    )  # fmt: skip
-    wanted, workforce = quantities(model.plain, columns), Workforce(workers, executor)
-    problem, labels = problem_of(model.plain), tuple(symbol.name for symbol in wanted)
+    given = {"dt": dt, "steps": steps, "rtol": rtol, "atol": atol, "paths": paths, "seed": seed}
+    given |= {"boundary": boundary, "increments": increments}
+    method, until = as_the_model_says(model, method, until, given)
+    plan = make_plan(model.plain, method, until, points, round, **given)
+    chosen, workforce = quantities(model.plain, columns), Workforce(workers, executor)
+    problem, labels, wanted = problem_of(model.plain), tuple(chosen), list(chosen.values())
+    origin = float(model.origin)
     _warn_of_events(problem)
     about: dict[str, Any] = {
         "model": model,
-        "t": plan.times,
+        "t": np.round(plan.times + origin, 11) if origin else plan.times,
         "dt": plan.dt,
         "seed": plan.seed,
         "boundary": plan.boundary,
     }
     if paths is None and np.ndim(increments) < 3:
         found = solve(problem, plan)
-        about |= {"event_times": found.events, "jumps": found.jumps, "method": found.method}
+        about |= {
+            "event_times": tuple(t + origin for t in found.events),
+            "jumps": found.jumps,
+            "method": found.method,
+        }
         warn_of_boundary(plan, share := boundary_share(plan, found.boundary_steps))
         _warn_of_negatives(problem, plan, found)
         values = problem.observed(wanted, plan.times[:, None], found.states, found.parameters)
@@ -114,23 +118,37 @@ def solve(problem: Problem, plan: Plan) -> Trajectories:
     return found
 
 
-def quantities(model: Model, columns: Sequence[str | sp.Symbol] | None) -> list[sp.Symbol]:
+def quantities(model: Model, columns: Sequence[str | sp.Symbol] | None) -> dict[str, sp.Expr]:
+    """By the title of each column, what it holds."""
     if columns is None:
-        return list(model.states)
+        return {x.name: x for x in model.states}
     known = {s.name: s for s in (*model.states, *model.definitions, *model.parameters)}
-    given = columns.split(",") if isinstance(columns, str) else columns
-    wanted = []
+    given = _split(columns, model) if isinstance(columns, str) else columns
+    wanted = {}
     for text in (str(column).strip() for column in given):
-        if (name := names.match(text, known)) is None:
+        if (meaning := model.aliased(text)) is not None:
+            wanted[text] = meaning
+        elif name := names.match(text, known):
+            wanted[name] = known[name]
+        else:
             raise InputError(
                 f"there is no column '{text}'. {suggestion(text, known)}The model has:"
                 f" {', '.join(known)}."
             )
-        wanted.append(known[name])
     if not wanted:
         raise InputError("no columns were named. Name at least one, or leave the option out.")
-    model.require_values([model.expand(symbol) for symbol in wanted], "a column")
-    return list(dict.fromkeys(wanted))
+    model.require_values([model.expand(expr) for expr in wanted.values()], "a column")
+    return wanted
+
+
+def _split(text: str, model: Model) -> list[str]:
+    """At commas, but not at one inside a name of the source file."""
+    parts = text.split(",")
+    for size in (4, 3, 2):
+        for k in range(len(parts)):
+            if model.aliased((joined := ",".join(parts[k : k + size])).strip()) is not None:
+                parts[k : k + size] = [joined]
+    return parts
 
 
 def boundary_share(plan: Plan, steps: int) -> float:

@@ -14,10 +14,9 @@ import numpy as np
 from symmodels.errors import InputError, suggestion
 from symmodels.model.definition import Model
 from symmodels.model.numeric import Array
+from symmodels.model.validation import ADAPTIVE, STOCHASTIC
 from symmodels.simulation.tableaus import TABLEAUS
 
-ADAPTIVE = ("dop853", "rk45", "rk23", "lsoda", "radau", "bdf")
-STOCHASTIC = ("euler-maruyama", "milstein", "gillespie")
 METHODS = ("auto", *TABLEAUS, *ADAPTIVE, *STOCHASTIC)
 BOUNDARIES = ("absorb", "halve", "none")
 
@@ -48,12 +47,15 @@ class Plan:
     increments: Array | None = None  # by path, step and Wiener process
 
 
-def positive(name: str, value: Any) -> float:
+def _number(value: Any) -> float:
     try:
-        number = float(value)
+        return float(value)
     except (TypeError, ValueError):
-        number = math.nan
-    if not (math.isfinite(number) and number > 0):
+        return 0.0
+
+
+def positive(name: str, value: Any) -> float:
+    if not (math.isfinite(number := _number(value)) and number > 0):
         raise InputError(f"{name} is {value}. Give a positive, finite number.")
     return number
 
@@ -101,6 +103,28 @@ def resolve_method(
     if method not in STOCHASTIC and model.kind == "sde":
         raise InputError(f"{method} would ignore this model's noise. Use {STOCHASTIC[0]}.")
     return "rk4" if method == "auto" and fixed_step else method
+
+
+def as_the_model_says(
+    model: Model, method: str, until: Any, given: dict[str, Any]
+) -> tuple[str, Any]:
+    """The method and the length of a run, by the model's header; `given` may gain its step.
+
+    With an origin, `until` is read like the time column, if it lies past the origin.
+    """
+    asked = {name for name, value in given.items() if value is not None}
+    if model.origin != 0 and until is not None and _number(until) > model.origin:
+        until = float(f"{_number(until) - float(model.origin):.15g}")
+    method = choice("method", method, METHODS)
+    is_other = asked & {"rtol", "atol"} or (asked & {"paths", "increments"} and model.kind != "sde")
+    if method == "auto" and model.method and not is_other:
+        method = "auto" if model.method in ADAPTIVE and asked & {"dt", "steps"} else model.method
+    is_stepped = method in (*TABLEAUS, *STOCHASTIC[:2]) or (
+        method == "auto" and model.kind == "sde"
+    )
+    if model.dt is not None and is_stepped and not asked & {"dt", "steps", "increments"}:
+        given["dt"] = float(model.dt)
+    return method, until
 
 
 def make_plan(
@@ -164,6 +188,8 @@ def make_plan(
         if not 3e-14 <= rtol < 1:
             raise InputError(f"rtol is {rtol:g}. Give a number from 3e-14 to below 1.")
         atol = positive("atol", given["atol"]) if "atol" in given else None
+        if points is None and model.dt is not None and until / model.dt < MAX_ROWS_BY_DEFAULT:
+            return Plan(method, until, _stepped_times(until, float(model.dt)), rtol=rtol, atol=atol)
         return Plan(
             method, until, _even_times(until, points or DEFAULT_POINTS), rtol=rtol, atol=atol
         )
@@ -184,7 +210,7 @@ def make_plan(
     if points is None and until / dt < (
         MAX_ROWS_BY_DEFAULT if method in TABLEAUS else DEFAULT_POINTS
     ):
-        times = _tidy(np.append(np.arange(step_count(until, dt)) * dt, until))
+        times = _stepped_times(until, dt)
     if method in TABLEAUS:
         return Plan(method, until, times, dt)
     boundary = choice("boundary rule", given.get("boundary", BOUNDARIES[0]), BOUNDARIES)
@@ -245,6 +271,10 @@ def _even_times(until: float, points: int) -> Array:
     times = _tidy(np.linspace(0, until, points))
     times.flags.writeable = False
     return times
+
+
+def _stepped_times(until: float, dt: float) -> Array:
+    return _tidy(np.append(np.arange(step_count(until, dt)) * dt, until))
 
 
 def _tidy(times: Array) -> Array:

@@ -87,6 +87,8 @@ class Table(Displayed):
     def _position(self, column: str | sp.Symbol, known: tuple[str, ...]) -> int:
         wanted = str(getattr(column, "name", column))
         name = names.match(wanted, known) or names.match(names.as_identifier(wanted), known)
+        if name is None and (meaning := self.model.aliased(wanted)) is not None:
+            name = names.match(str(meaning), known)
         if name is None:
             hint = suggestion(wanted, known)
             raise UnknownColumn(

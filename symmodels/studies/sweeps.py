@@ -20,7 +20,7 @@ from symmodels.simulation import ensembles
 from symmodels.simulation.batches import run_many, runs_in_a_task
 from symmodels.simulation.dispatch import boundary_share, quantities, warn_of_boundary
 from symmodels.simulation.paths import check_start
-from symmodels.simulation.plan import STOCHASTIC, Plan, check_size, make_plan
+from symmodels.simulation.plan import STOCHASTIC, Plan, as_the_model_says, check_size, make_plan
 from symmodels.simulation.problem import Problem
 from symmodels.simulation.results import Table
 from symmodels.simulation.scheduling import Workforce
@@ -80,6 +80,7 @@ def sweep(
         problem.model.kind == "sde" or str(method).lower() in STOCHASTIC
     ):
         options["paths"] = DEFAULT_PATHS
+    method, until = as_the_model_says(model, method, until, options)
     plan = make_plan(problem.model, method, until, 2, round, **options)
     wanted, workforce = quantities(problem.model, columns), Workforce(workers, executor)
     run = _with_noise if plan.method in STOCHASTIC else _without_noise
@@ -107,7 +108,7 @@ def sweep(
         boundary_share=share,
         varied=tuple(varied),
         shape=tuple(map(len, axes.values())),
-        quantities=tuple(symbol.name for symbol in wanted),
+        quantities=tuple(wanted),
         until=plan.until,
         paths=options.get("paths"),
         failures=tuple(sorted(failures.items())),
@@ -139,7 +140,12 @@ Results = tuple[dict[str, Array], dict[int, str], float]
 
 
 def _without_noise(
-    problem: Problem, plan: Plan, wanted: list[sp.Symbol], y0: Array, p: Array, workforce: Workforce
+    problem: Problem,
+    plan: Plan,
+    wanted: dict[str, sp.Expr],
+    y0: Array,
+    p: Array,
+    workforce: Workforce,
 ) -> Results:
     size = runs_in_a_task(problem, plan)
     firsts = range(0, y0.shape[1], size)
@@ -154,18 +160,23 @@ def _without_noise(
     }
     states, parameters = np.hstack(ends), np.hstack(finals)
     try:
-        values = problem.observed(wanted, plan.until, states, parameters)
+        values = problem.observed(list(wanted.values()), plan.until, states, parameters)
     except ComputationError:
         with np.errstate(all="ignore"):
-            values = problem.compile(wanted)(plan.until, states, parameters)
+            values = problem.compile(list(wanted.values()))(plan.until, states, parameters)
         for i, k in np.argwhere(~np.isfinite(values)).tolist():
-            failures.setdefault(k, f"{wanted[i]} is not a finite number at the end.")
+            failures.setdefault(k, f"{list(wanted)[i]} is not a finite number at the end.")
     values[:, list(failures)] = np.nan
-    return {symbol.name: row for symbol, row in zip(wanted, values, strict=True)}, failures, 0.0
+    return dict(zip(wanted, values, strict=True)), failures, 0.0
 
 
 def _with_noise(
-    problem: Problem, plan: Plan, wanted: list[sp.Symbol], y0: Array, p: Array, workforce: Workforce
+    problem: Problem,
+    plan: Plan,
+    wanted: dict[str, sp.Expr],
+    y0: Array,
+    p: Array,
+    workforce: Workforce,
 ) -> Results:
     size, each = y0.shape[1], len(ensembles.chunks(problem, plan))
     if size > _MAX_STOCHASTIC_POINTS:
@@ -176,9 +187,10 @@ def _with_noise(
         check_start(problem.starting_at(start, problem.p), plan)
     points = (problem.starting_at(y0[:, k], p[:, k]) for k in range(size))
     parts = workforce.results(
-        (task for one in points for task in ensembles.tasks(one, plan, wanted, 0)), size * each
+        (task for one in points for task in ensembles.tasks(one, plan, list(wanted.values()), 0)),
+        size * each,
     )
-    labels = [symbol.name for symbol in wanted]
+    labels = list(wanted)
     results = {
         f"{label}_{name}": np.full(size, np.nan)
         for label in labels

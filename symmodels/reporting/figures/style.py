@@ -12,6 +12,7 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from symmodels.model.definition import Model
+from symmodels.model.names import as_identifier
 from symmodels.reporting.tex_symbols import Symbols
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -43,6 +44,8 @@ def saved(figure: Figure, form: str) -> bytes:
 
 
 def symbol_label(model: Model, name: str) -> str:
+    if name != as_identifier(name):  # a name of an imported file, such as [X]
+        return plain_text(name)
     return f"${Symbols(model.plain, str)(name)}$"
 
 

@@ -1,0 +1,166 @@
+"""A model in the making, as the reader of another format fills it in."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import sympy as sp
+
+from symmodels.errors import ModelError, Place, SymmodelsWarning
+from symmodels.formats.importing.arithmetic import Expansion
+from symmodels.formats.importing.ranges import ANY, NOT_NEGATIVE, Range, never_negative
+from symmodels.formats.naming import Namer
+from symmodels.model.definition import Kind, Model
+from symmodels.model.exact import check, exact
+from symmodels.model.limits import MAX_IMPORTED_STATES, check_state_count
+from symmodels.model.parts import Event, Flow
+from symmodels.model.resolution import resolve
+from symmodels.model.symbol_map import SymbolMap
+
+
+@contextmanager
+def placed(place: Place | None, where: str = "") -> Iterator[None]:
+    """Gives a place to an error that has none. `where` says what it is in: "in the flow Births"."""
+    prefix = f"{where}, " if where else ""
+    try:
+        yield
+    except ModelError as error:
+        if error.place:
+            raise
+        raise ModelError(prefix + error.cause, error.remedy, place, error.about) from None
+    except RecursionError:
+        raise ModelError(
+            f"{prefix}this is nested too deeply", "Give its parts names.", place
+        ) from None
+    except (TypeError, ValueError, ArithmeticError):  # as sympy refuses 1/0 < 2
+        remedy = "Look for a division by zero, or a root or logarithm of a negative number."
+        raise ModelError(f"{prefix}this is not a real number", remedy, place) from None
+
+
+class Draft:
+    """`named` holds the parameters' values and the named expressions alike.
+
+    A state's sign is assumed only where it follows from the equations. The rates in `one_way` are
+    declared by the file never to be negative.
+    """
+
+    def __init__(self, file: str, reserved: tuple[str, ...] = ()) -> None:
+        self.time, self.namer = sp.Symbol("t"), Namer(("t", *reserved))
+        self.kind: Kind = "ode"
+        self.states: list[sp.Symbol] = []
+        self.equations: dict[sp.Symbol, sp.Expr] = {}
+        self.flows: list[Flow] = []
+        self.one_way: set[sp.Expr] = set()
+        self.noise: dict[sp.Symbol, dict[sp.Symbol, sp.Expr]] = {}
+        self.named: dict[sp.Symbol, sp.Expr] = {}
+        self.initial: dict[sp.Symbol, sp.Expr] = {}
+        self.events: list[Event] = []
+        self.aliases: dict[str, sp.Expr] = {}
+        self.header: dict[str, Any] = {}
+        self.places: dict[str, Place] = {}  # by the name in the model
+        self.expansion, self._top = Expansion(), Place(file, 1, 1, "")
+
+    def checked(self, expr: sp.Basic) -> Any:
+        check(self.expansion.checked(expr), "this")
+        return expr
+
+    def warn(self, place: Place | None, message: str) -> None:
+        where = f"{place.file}:{place.line}" if place else self._top.file
+        warnings.warn(f"{where}: {message}", SymmodelsWarning, stacklevel=2)
+
+    def add_flow(self, changes: Mapping[sp.Symbol, sp.Rational], rate: sp.Expr) -> None:
+        source = SymbolMap((x, -n) for x, n in changes.items() if n < 0)
+        target = SymbolMap((x, n) for x, n in changes.items() if n > 0)
+        if source or target:
+            self.flows.append(Flow(source, target, rate))
+
+    def resolved(self) -> dict[sp.Symbol, sp.Expr]:
+        """`named`, with only the states, the time and the parameters left in it."""
+        with self._at_the_name():
+            return resolve({k: v for k, v in self.named.items() if v.free_symbols}, "definition")
+
+    def model(self) -> Model:
+        with self._at_the_name():
+            check_state_count(len(self.states), MAX_IMPORTED_STATES)
+            moved = {x for flow in self.flows for x in (*flow.source, *flow.target)}
+            for x in (x for x in self.states if x not in moved):
+                self.equations.setdefault(x, x if self.kind == "map" else sp.S.Zero)
+            self.resolved()  # refuses what is circular or too large, before anything walks it
+            values = {k: v for k, v in self.named.items() if not v.free_symbols}
+            targets = {x for event in self.events for x in event.assignments} - {*self.states}
+            unset = self._symbols() - {*self.named, *self.states, self.time}
+            real = ({*self.states} | targets | unset) - self.never_negative()
+            return Model(
+                kind=self.kind,
+                states=tuple(self.states),
+                time=self.time,
+                equations=_tidy({x: self.equations[x] for x in self.states if x in self.equations}),
+                flows=tuple(Flow(f.source, f.target, exact(f.rate, "a rate")) for f in self.flows),
+                noise=SymbolMap((dw, _tidy(column)) for dw, column in self.noise.items()),
+                definitions=_tidy({k: v for k, v in self.named.items() if k not in values}),
+                values=SymbolMap(values),
+                initial=_tidy({x: self.initial[x] for x in self.states if x in self.initial}),
+                real=frozenset(real),
+                events=tuple(self.events),
+                aliases=tuple(self.aliases.items()),
+                **self.header,
+            )
+
+    def never_negative(self, only_signs: bool = False) -> set[sp.Symbol]:
+        """Among the states and what events set. With `only_signs`, for any values of those signs."""
+        duties: dict[sp.Symbol, list[tuple[sp.Expr, bool]]] = {
+            x: [(self.initial.get(x, sp.S.NegativeOne), False)] for x in self.states
+        }
+        for x, f in self.equations.items():
+            duties[x].append((f, self.kind != "map"))
+        for flow in self.flows:
+            for x in {*flow.source, *flow.target}:
+                if flow.change(x) < 0 or flow.rate not in self.one_way:
+                    duties[x].append((flow.change(x) * flow.rate, True))
+        for x, size in (pair for column in self.noise.values() for pair in column.items()):
+            duties[x] += [(size, True), (-size, True)]
+        for x, value in (pair for event in self.events for pair in event.assignments.items()):
+            duties.setdefault(x, [(self.named.get(x, sp.S.NegativeOne), False)]).append(
+                (value, False)
+            )
+        return never_negative(duties, self.constants(only_signs), self.formulas())
+
+    def constants(self, only_signs: bool) -> dict[sp.Symbol, Range]:
+        known = {self.time: NOT_NEGATIVE}
+        for name, value in self.named.items():
+            if not value.free_symbols:
+                size = float(value)
+                known[name] = (
+                    (size, size)
+                    if not only_signs
+                    else NOT_NEGATIVE
+                    if size >= 0
+                    else (-math.inf, 0)
+                )
+        return known | {x: ANY for event in self.events for x in event.assignments}
+
+    def formulas(self) -> dict[sp.Symbol, sp.Expr]:
+        return {name: expr for name, expr in self.named.items() if expr.free_symbols}
+
+    def _symbols(self) -> set[sp.Symbol]:
+        exprs = [*self.equations.values(), *self.named.values(), *self.initial.values()]
+        exprs += [flow.rate for flow in self.flows]
+        exprs += [e for event in self.events for e in (event.trigger, *event.assignments.values())]
+        return set().union(*(expr.free_symbols for expr in exprs))
+
+    @contextmanager
+    def _at_the_name(self) -> Iterator[None]:
+        try:
+            with placed(None):
+                yield
+        except ModelError as error:
+            place = error.place or self.places.get(error.about or "", self._top)
+            raise ModelError(error.cause, error.remedy, place) from None
+
+
+def _tidy(table: Mapping[sp.Symbol, sp.Expr]) -> SymbolMap[sp.Expr]:
+    return SymbolMap((name, exact(expr, f"the formula of {name}")) for name, expr in table.items())

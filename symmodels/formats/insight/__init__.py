@@ -1,0 +1,1 @@
+"""Insight Maker's XML."""

@@ -1,0 +1,79 @@
+"""SBML's events as ours, which fire in turn, with the values that they find."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symmodels.formats.importing.arithmetic import choice
+from symmodels.formats.importing.draft import Draft
+from symmodels.model.parts import Event
+from symmodels.model.symbol_map import SymbolMap
+
+
+@dataclass
+class Source:
+    """`values` are as the file gives them, and `factors` turn a concentration into an amount."""
+
+    trigger: sp.Basic
+    values: dict[sp.Symbol, sp.Expr]
+    factors: dict[sp.Symbol, sp.Expr]
+    may_fire_at_start: bool
+    is_persistent: bool
+    uses_trigger_time: bool
+
+
+def add_events(draft: Draft, sources: list[Source]) -> None:
+    """Where events can fire together, one that needs the values from before saves them first."""
+    written_out = draft.resolved()
+    targets = {x for source in sources for x in source.values}
+    flowing = {x for flow in draft.flows for x in (*flow.source, *flow.target)}
+    moving = {draft.time, *flowing, *(x for x, f in draft.equations.items() if f != 0)}
+    numbers = {k: v for k, v in draft.named.items() if not v.free_symbols and k not in targets}
+
+    def reads(expr: sp.Basic) -> set[sp.Symbol]:
+        return expr.xreplace(written_out).free_symbols
+
+    def moment(source: Source) -> sp.Expr | None:
+        trigger = source.trigger.xreplace(written_out).xreplace(numbers)
+        is_timed = isinstance(trigger, sp.Ge | sp.Gt | sp.Le | sp.Lt) and trigger.gts == draft.time
+        return trigger.lts if is_timed and trigger.lts.is_number else None
+
+    saving: list[Event] = []
+    acting: list[Event] = []
+    moments = [moment(source) for source in sources]
+    for k, (source, at) in enumerate(zip(sources, moments, strict=True)):
+        rivals = (
+            s
+            for s, other in zip(sources[:k], moments, strict=False)
+            if None in (at, other) or at == other
+        )
+        changed = {x for rival in rivals for x in rival.values}
+        saved, values = {}, {}
+        for x, value in source.values.items():
+            if source.uses_trigger_time and reads(value) & changed:
+                saved[name := draft.namer.symbol(f"next_{x}")], draft.named[name] = value, sp.S.Zero
+                value = name
+            values[x] = value * source.factors[x].xreplace(source.values)
+        trigger = source.trigger
+        if not source.is_persistent and reads(trigger) & changed:
+            values = {x: choice([(value, trigger)], x) for x, value in values.items()}
+        if isinstance(trigger, sp.Eq) and not reads(trigger) & moving:  # reached by a jump
+            trigger = sp.And(trigger.lhs >= trigger.rhs, trigger.lhs <= trigger.rhs)
+        for table, events in ((saved, saving), (values, acting)):
+            if table and source.may_fire_at_start and not (at is not None and at > 0):
+                if source.trigger.xreplace({draft.time: 0}) is not sp.false:
+                    first = {x: choice([(v, source.trigger)], x) for x, v in table.items()}
+                    events.append(Event("at", sp.S.Zero, SymbolMap(first)))
+            if (
+                table
+                and isinstance(trigger, sp.Ge | sp.Le)
+                and trigger.gts == draft.time
+                and at is not None
+                and at > 0
+            ):
+                events.append(Event("at", trigger.lts, SymbolMap(table)))
+            elif table and trigger.free_symbols:
+                events.append(Event("when", trigger, SymbolMap(table)))
+    draft.events += saving + acting

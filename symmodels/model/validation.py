@@ -1,0 +1,93 @@
+"""What every `Model` must satisfy, however it was made."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from symmodels.errors import ModelError, suggestion
+from symmodels.model.exact import check
+from symmodels.model.limits import check_state_count
+
+if TYPE_CHECKING:
+    from symmodels.model.definition import Model
+
+FIXED_STEP = ("euler", "heun", "rk4")
+ADAPTIVE = ("dop853", "rk45", "rk23", "lsoda", "radau", "bdf")
+STOCHASTIC = ("euler-maruyama", "milstein", "gillespie")
+
+
+def validate(model: Model) -> None:
+    _check_roles(model)
+    _check_run(model)
+    _check_numbers(model)
+
+
+def _check_roles(model: Model) -> None:
+    if not model.states:
+        raise ModelError("the model has no equations", "Add one, such as dx/dt = r*x.")
+    check_state_count(len(model.states))
+    seen: set[str] = set()
+    for symbol in model.symbols():
+        if symbol.name in seen:
+            raise ModelError(
+                f"{symbol} stands for two things",
+                "Give each state, parameter and named expression a name of its own; in "
+                "sympy, symbols with different assumptions are different symbols.",
+                about=symbol.name,
+            )
+        seen.add(symbol.name)
+    states = [state.name for state in model.states]
+    for symbol in (*model.initial, *model.infected):
+        if symbol not in model.states:
+            raise ModelError(
+                f"{symbol} is not a state",
+                f"{suggestion(symbol.name, states)}The states are {', '.join(states)}.",
+                about=symbol.name,
+            )
+    known = {*model.states, *model.parameters, *model.definitions}
+    for symbol in model.real.union(*(a.free_symbols for a in model.assumptions)) - known:
+        raise ModelError(
+            f"an assumption names {symbol}, which the model does not use",
+            f"{suggestion(symbol.name, (s.name for s in known))}Correct or remove it.",
+            about=symbol.name,
+        )
+    for symbol in (s for e in model.events for s in e.assignments):
+        if symbol in model.definitions or symbol == model.time:
+            raise ModelError(
+                f"an event sets {symbol}, which is computed from other names",
+                "An event can set only states and parameters.",
+                about=symbol.name,
+            )
+
+
+def _check_numbers(model: Model) -> None:
+    written = [(f"the equation of {s}", s, e) for s, e in zip(model.states, model.rhs, strict=True)]
+    starts = [(f"the initial value of {s}", s, e) for s, e in model.start.items()]
+    for what, state, expr in [*(written if model.definitions else []), *starts]:
+        try:
+            check(expr, what)
+        except ModelError as error:
+            raise ModelError(error.cause, error.remedy, about=state.name) from None
+
+
+def _check_run(model: Model) -> None:
+    if model.until is not None and not (model.until.is_number and model.until.is_positive):
+        raise ModelError(
+            "the end time must be a positive number", "Write, say, until: 50.", about="until:"
+        )
+    if model.dt is not None and not (model.dt.is_number and model.dt.is_positive):
+        raise ModelError("the step must be a positive number", "Write, say, dt: 0.1.", about="dt:")
+    if not (model.origin.is_number and model.origin.is_real):
+        raise ModelError(
+            "the origin must be a number", "Write, say, origin: 1960.", about="origin:"
+        )
+    allowed = {"map": (), "sde": STOCHASTIC[:2], "ode": (*FIXED_STEP, *ADAPTIVE)}[model.kind]
+    if model.kind == "map" and (model.method or model.dt):
+        about = "method:" if model.method else "dt:"
+        raise ModelError("a map has no method and no step", "Remove this line.", about=about)
+    if model.method and model.method not in allowed:
+        raise ModelError(
+            f"{model.method} is not a method for this model",
+            f"Choose from {', '.join(allowed)}.",
+            about="method:",
+        )
