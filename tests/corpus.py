@@ -4,6 +4,8 @@ Each gives "pass", "refused", "failed" (an error in a run) or "wrong", and a few
 """
 
 import csv
+import re
+import subprocess
 import warnings
 
 import numpy as np
@@ -107,3 +109,44 @@ def insight(case):
         return "the times differ"
     sizes = abs(expected[:, 1:]).max(axis=0)
     return misfit(names, run.t, expected[:, 1:], run.values, 1e-6 * sizes + 1e-12, 1e-6)
+
+
+def run_of_xppaut(path, folder):
+    """XPPAUT's own output, or None if it makes none. Sets would each make a run of their own."""
+    lines = re.sub(r"\\\s*\n", "", path.read_text("latin-1")).splitlines()
+    kept = [line for line in lines if not re.match(r"\s*(set|only)\s", line, re.I)]
+    end = next(
+        (k for k, line in enumerate(kept) if re.fullmatch(r"\s*d(one)?\s*", line, re.I)), len(kept)
+    )
+    plain = (
+        "@ trans=0,nout=1,njmp=1,range=0,poimap=0,maxstor=100000,bound=1e30,tol=1e-10,atol=1e-10"
+    )
+    until = min(sm.load(path).until, 2_000 * (sm.load(path).dt or 1))
+    (folder / "m.ode").write_text(
+        "\n".join([*kept[:end], plain, f"@ total={float(until)}", "done\n"]), "latin-1"
+    )
+    subprocess.run(
+        ["xppaut", "m.ode", "-silent"], cwd=folder, capture_output=True, timeout=60, check=False
+    )
+    output = folder / "output.dat"
+    return np.loadtxt(output, ndmin=2) if output.exists() and output.stat().st_size else None
+
+
+@judged
+def xpp(path, folder):
+    """Up to 2,000 steps. XPPAUT writes 8 digits, and finds an event only to first order in the step."""
+    model = sm.load(path)
+    if model.kind == "sde":
+        sm.simulate(model, min(model.until, 10), seed=1)
+        return None
+    if (expected := run_of_xppaut(path, folder)) is None:
+        sm.simulate(model)
+        return None
+    names = [x.name for x in model.states if not x.name.startswith("memory")]
+    columns = names or [next(iter(model.definitions)).name]
+    expected = expected[: 61 if model.kind == "map" else 401, : len(columns) + 1]
+    times = (model.dt or 1) * np.arange(len(expected))
+    run = sm.simulate(model, float(times[-1] + model.origin), columns=columns)
+    is_exact = (model.method or model.kind == "map") and not model.events and names
+    tolerance = (1e-5 if is_exact else 2e-2) * abs(expected[:, 1:]).max(axis=0) + 1e-9
+    return misfit(columns, run.t, expected[:, 1:], run.values, tolerance, 0)

@@ -52,6 +52,8 @@ def _value(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
                 raise ValueError
             if chosen:
                 return _value(piece, values)
+    if type(expr).__name__ == "If":
+        return _value(sp.Piecewise((expr.args[1], expr.args[0]), (expr.args[2], True)), values)
     if not expr.args:
         result = precise(values.get(expr, expr))
     else:

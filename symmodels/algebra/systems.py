@@ -127,7 +127,7 @@ def on_piece(expr: sp.Basic, piece: dict[sp.Basic, sp.Basic]) -> sp.Basic:
 def _pieces(
     exprs: list[sp.Expr], unknowns: list[sp.Symbol], piece: dict[sp.Basic, sp.Basic]
 ) -> Iterator[tuple[dict[sp.Basic, sp.Basic], list[sp.Expr]]]:
-    relations = [rel for e in exprs for rel in e.atoms(sp.Rel) if not rel.has(sp.Piecewise)]
+    relations = [rel for e in exprs for rel in e.atoms(sp.Rel) if len(rel.atoms(sp.Rel)) == 1]
     if not relations:
         yield piece, exprs
         return

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import sympy as sp
 
 from symmodels.formats.layout import Layout, decimal, wants_decimals
-from symmodels.model.functions import NAMES, Factorial
+from symmodels.model.functions import NAMES, Factorial, If
 
 
 def formula(expr: sp.Basic, states: Sequence[sp.Symbol] = ()) -> str:
@@ -43,6 +43,8 @@ class _Writer:
             for value, condition in reversed(expr.args[:-1]):
                 text = f"if({self.write(condition)}, {self.write(value)}, {text})"
             return text
+        if isinstance(expr, If):
+            return f"if({', '.join(map(self.write, expr.args))})"
         if isinstance(expr, Factorial):
             return f"({self._atom(expr.args[0])}!)"
         if type(expr) in NAMES:

@@ -139,6 +139,7 @@ class Translator:
             "And": lambda: reduce(Value.__and__, more, x),
             "Or": lambda: reduce(Value.__or__, more, x),
             "Not": lambda: ~x.to(TRUTH),
+            "If": lambda: where(x, *more),
             "ITE": lambda: where(x, *more),
         }
         return rules[name]()

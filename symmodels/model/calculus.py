@@ -3,33 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 
 import sympy as sp
 
-from symmodels.model.functions import NOT_SMOOTH, STEPS
+from symmodels.model.functions import NOT_SMOOTH, STEPS, rebuilt
 
 
 def in_pieces(expr: sp.Expr) -> sp.Expr:
     """The expression with abs, sign, min and max as `Piecewise`, and mod through floor."""
-    if not expr.has(*NOT_SMOOTH, sp.re, sp.im):
-        return expr
+    return _in_pieces(expr) if expr.has(*NOT_SMOOTH, sp.re, sp.im) else expr
 
-    def smaller(a: sp.Expr, b: sp.Expr) -> sp.Expr:
-        return sp.Piecewise((a, a <= b), (b, True))
 
-    def larger(a: sp.Expr, b: sp.Expr) -> sp.Expr:
-        return sp.Piecewise((a, a >= b), (b, True))
+@lru_cache(maxsize=4096)
+def _in_pieces(node: sp.Basic) -> sp.Basic:
+    args = [_in_pieces(arg) if arg.args else arg for arg in node.args]
 
-    return (
-        expr.replace(sp.Abs, lambda a: sp.Piecewise((a, a >= 0), (-a, True)))
-        .replace(sp.sign, lambda a: sp.Piecewise((1, a > 0), (-1, a < 0), (0, True)))
-        .replace(sp.re, lambda a: a)
-        .replace(sp.im, lambda a: sp.S.Zero)
-        .replace(sp.Min, lambda *args: reduce(smaller, args))
-        .replace(sp.Max, lambda *args: reduce(larger, args))
-        .replace(sp.Mod, lambda a, b: a - b * sp.floor(a / b))
-    )
+    def holds(relation: type, a: sp.Expr, b: sp.Expr | int) -> sp.Basic:
+        return rebuilt(relation(*sp.symbols("a b")), [a, sp.S(b)])
+
+    if isinstance(node, sp.Abs):
+        return sp.Piecewise((args[0], holds(sp.Ge, args[0], 0)), (-args[0], True))
+    if isinstance(node, sp.sign):
+        return sp.Piecewise(
+            (1, holds(sp.Gt, args[0], 0)), (-1, holds(sp.Lt, args[0], 0)), (0, True)
+        )
+    if isinstance(node, sp.re | sp.im):
+        return args[0] if isinstance(node, sp.re) else sp.S.Zero
+    if isinstance(node, sp.Min | sp.Max):
+        wins = sp.Le if isinstance(node, sp.Min) else sp.Ge
+        return reduce(lambda a, b: sp.Piecewise((a, holds(wins, a, b)), (b, True)), args)
+    if isinstance(node, sp.Mod):
+        return args[0] - args[1] * sp.floor(args[0] / args[1])
+    return node if args == list(node.args) else rebuilt(node, args)
 
 
 def gradient(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> list[sp.Expr]:

@@ -16,7 +16,7 @@ from symmodels.errors import ModelError, suggestion
 from symmodels.model import names
 from symmodels.model.calculus import jacobian
 from symmodels.model.exact import exact_number
-from symmodels.model.limits import substitute
+from symmodels.model.limits import substitute, written_with
 from symmodels.model.linear_forms import symbols_in
 from symmodels.model.parts import Claim, Event, Flow, renamed
 from symmodels.model.plain_symbols import in_symbols, plain_symbols
@@ -127,7 +127,7 @@ class Model(Displayed):
 
     def expand(self, expr: sp.Basic) -> sp.Basic:
         """The expression with this model's named expressions written out."""
-        return expr.xreplace(self._expansions) if self.definitions else expr
+        return written_with(expr, self._expansions)
 
     def initial_symbol(self, state: sp.Symbol) -> sp.Symbol:
         """The symbol that stands for a state's initial value in formulas: X_0, if that is free."""
@@ -292,7 +292,7 @@ class Model(Displayed):
 
     def aliased(self, name: str) -> sp.Expr | None:
         """What a name of the source file means. Letter case matters only where it has to."""
-        known = dict(self.aliases)
+        known, name = dict(self.aliases), " ".join(name.split())
         if name in known or name in self.taken_names or not known:
             return known.get(name)
         known |= {symbol.name: symbol for symbol in self.symbols() if symbol.name not in known}

@@ -11,13 +11,14 @@ from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean, BooleanAtom
 
 from symmodels.errors import ModelError
-from symmodels.model.functions import CLASSES, Factorial
+from symmodels.model.functions import CLASSES, Factorial, If
 from symmodels.model.linear_forms import weights_of
 
 _SIMPLE = 10_000  # the largest denominator that a float is taken to have meant
 _ALLOWED = (
     *CLASSES.values(),
     Factorial,
+    If,
     *(sp.Symbol, sp.Rational, sp.Add, sp.Mul, sp.Pow, type(sp.pi), type(sp.E), sp.re, sp.im),
     *(sp.Piecewise, sp.Tuple, sp.Rel, sp.And, sp.Or, sp.Not, sp.ITE, BooleanAtom),
 )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import sympy as sp
@@ -27,6 +27,40 @@ class Factorial(sp.Function):
         if x.is_number and x.is_real:
             return sp.factorial(sp.floor(x)) if 0 <= x < 171 else sp.nan
         return None
+
+
+class If(sp.Function):
+    """if(condition, a, b) inside a comparison.
+
+    There sympy would multiply a `Piecewise` out into all its cases, which takes exponential time.
+    """
+
+    is_commutative = True
+
+    @classmethod
+    def eval(cls, condition: sp.Basic, a: sp.Expr, b: sp.Expr) -> sp.Expr | None:
+        return a if condition is sp.true or a == b else b if condition is sp.false else None
+
+    def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
+        return If(self.args[0], *(value.diff(x) for value in self.args[1:]))
+
+
+def rebuilt(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
+    """`node.func(*args)`, without the work that makes sympy slow on piecewise expressions."""
+    if node.is_Relational:
+        return node.func(
+            *(arg.replace(sp.Piecewise, _as_if) if arg.has(sp.Piecewise) else arg for arg in args)
+        )
+    if isinstance(node, sp.Min | sp.Max) and any(arg.args and not arg.is_number for arg in args):
+        return node.func(*args, evaluate=False)
+    return node.func(*args)
+
+
+def _as_if(*pieces: sp.Basic) -> sp.Expr:
+    result = pieces[-1].expr
+    for value, condition in reversed(pieces[:-1]):
+        result = If(condition, value, result)
+    return result
 
 
 class AtLeastZero(sp.Function):
@@ -78,7 +112,7 @@ ARITY: dict[str, tuple[int, int]] = {
 
 # Functions that are constant between jumps.
 STEPS = (sp.floor, sp.ceiling, sp.sign, Round, Factorial)
-NOT_SMOOTH = (*STEPS, sp.Piecewise, sp.Abs, sp.Min, sp.Max, sp.Mod)
+NOT_SMOOTH = (*STEPS, sp.Piecewise, If, sp.Abs, sp.Min, sp.Max, sp.Mod)
 
 
 def called_in(expr: sp.Basic) -> set[str]:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import sympy as sp
 
 from symmodels.errors import ModelError
+from symmodels.model.functions import rebuilt
 
 MAX_NESTING = 40  # brackets, signs and powers inside one another, as typed
 MAX_DEPTH = 100  # levels of one expression with its named expressions written out
@@ -51,4 +52,12 @@ def substitute(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
     args = [substitute(arg, values) for arg in expr.args]
     if all(new is old for new, old in zip(args, expr.args, strict=True)):
         return expr
-    return power(*args) if expr.is_Pow else expr.func(*args)
+    return power(*args) if expr.is_Pow else rebuilt(expr, args)
+
+
+def written_with(expr: sp.Basic, definitions: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
+    """`expr.xreplace(definitions)`, for definitions that may be piecewise."""
+    if not definitions:
+        return expr
+    is_piecewise = expr.has(sp.Rel, sp.Min, sp.Max)
+    return substitute(expr, definitions) if is_piecewise else expr.xreplace(definitions)

@@ -45,6 +45,8 @@ class _Printer(NumPyPrinter):
     def _print_ITE(self, expr: sp.Basic) -> str:
         return self._call("where", *expr.args)
 
+    _print_If = _print_ITE
+
     def _print_And(self, expr: sp.Basic) -> str:
         return self._fold("logical_and", expr)
 

@@ -15,7 +15,7 @@ import sympy as sp
 
 from symmodels.formats.layout import Layout, Product, decimal, wants_decimals
 from symmodels.model.definition import Model
-from symmodels.model.functions import NAMES
+from symmodels.model.functions import NAMES, Factorial, If
 from symmodels.reporting.document import Math, Notation, Of, Polynomial, Term
 from symmodels.reporting.numbers import number_text
 from symmodels.reporting.tex_symbols import Symbols
@@ -289,6 +289,12 @@ class Typesetter:
     def _call(self, expr: sp.Basic) -> Pieces:
         if isinstance(expr, sp.re | sp.im):
             return self._fenced(self._set(expr.args[0] if isinstance(expr, sp.re) else sp.S.Zero))
+        if isinstance(expr, If):
+            condition, first, second = expr.args
+            return self._cases(sp.Piecewise((first, condition), (second, True)))
+        if isinstance(expr, Factorial):
+            *pieces, last = self._fenced(self._set(expr.args[0]))
+            return [*pieces, last + Box("!", 4)]
         if type(expr) in _FENCES:
             return self._fenced(self._set(expr.args[0]), *_FENCES[type(expr)])
         name, args = NAMES[type(expr)], expr.args

@@ -25,6 +25,7 @@ DEFAULT_POINTS = 501
 DEFAULT_STEPS = 1_000
 DEFAULT_STOCHASTIC_STEPS = 10_000
 MAX_ROWS_BY_DEFAULT = 10_001
+_MOST_SLOW_STEPS = 50_000
 MAX_STEPS = 10**8
 MAX_OUTPUT_VALUES = 10**8
 
@@ -117,7 +118,11 @@ def as_the_model_says(
         until = float(f"{_number(until) - float(model.origin):.15g}")
     method = choice("method", method, METHODS)
     is_other = asked & {"rtol", "atol"} or (asked & {"paths", "increments"} and model.kind != "sde")
-    if method == "auto" and model.method and not is_other:
+    # With events, steps are taken from Python, where millions of them would take minutes.
+    is_slow = (
+        model.events and model.dt and _number(until or model.until) / model.dt > _MOST_SLOW_STEPS
+    )
+    if method == "auto" and model.method and not (is_other or is_slow):
         method = "auto" if model.method in ADAPTIVE and asked & {"dt", "steps"} else model.method
     is_stepped = method in (*TABLEAUS, *STOCHASTIC[:2]) or (
         method == "auto" and model.kind == "sde"

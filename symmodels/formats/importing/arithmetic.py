@@ -71,17 +71,12 @@ def _by_thresholds(x: sp.Expr, limits: list[sp.Expr], values: list[sp.Expr]) -> 
     if len(limits) > _LONGEST_CHAIN:
         half = len(limits) // 2
         early = _by_thresholds(x, limits[:half], values[: half + 1])
-        return choice_of_two(
-            x < limits[half], early, _by_thresholds(x, limits[half + 1 :], values[half + 1 :])
-        )
+        late = _by_thresholds(x, limits[half + 1 :], values[half + 1 :])
+        rest = late.args if isinstance(late, sp.Piecewise) else [(late, True)]
+        return sp.Piecewise((early, x < limits[half]), *rest)
     return sp.Piecewise(
         *((v, x < limit) for v, limit in zip(values, limits, strict=False)), (values[-1], True)
     )
-
-
-def choice_of_two(condition: sp.Basic, first: sp.Expr, second: sp.Expr) -> sp.Expr:
-    rest = second.args if isinstance(second, sp.Piecewise) else [(second, True)]
-    return sp.Piecewise((first, condition), *rest)
 
 
 def exponential(x: sp.Expr) -> sp.Expr:

@@ -59,6 +59,7 @@ class Draft:
         self.named: dict[sp.Symbol, sp.Expr] = {}
         self.initial: dict[sp.Symbol, sp.Expr] = {}
         self.events: list[Event] = []
+        self.frozen: set[sp.Symbol] = set()  # parameters whose values have shaped the equations
         self.aliases: dict[str, sp.Expr] = {}
         self.header: dict[str, Any] = {}
         self.places: dict[str, Place] = {}  # by the name in the model
@@ -89,6 +90,9 @@ class Draft:
             moved = {x for flow in self.flows for x in (*flow.source, *flow.target)}
             for x in (x for x in self.states if x not in moved):
                 self.equations.setdefault(x, x if self.kind == "map" else sp.S.Zero)
+            if self.frozen:
+                names = ", ".join(sorted(name.name for name in self.frozen))
+                self.warn(None, f"the indices of arrays keep the file's values of {names}.")
             self.resolved()  # refuses what is circular or too large, before anything walks it
             values = {k: v for k, v in self.named.items() if not v.free_symbols}
             targets = {x for event in self.events for x in event.assignments} - {*self.states}
@@ -111,7 +115,7 @@ class Draft:
             )
 
     def never_negative(self, only_signs: bool = False) -> set[sp.Symbol]:
-        """Among the states and what events set. With `only_signs`, for any values of those signs."""
+        """Of the states and what events set. With `only_signs`, for any values of those signs."""
         duties: dict[sp.Symbol, list[tuple[sp.Expr, bool]]] = {
             x: [(self.initial.get(x, sp.S.NegativeOne), False)] for x in self.states
         }
@@ -142,6 +146,9 @@ class Draft:
                     else (-math.inf, 0)
                 )
         return known | {x: ANY for event in self.events for x in event.assignments}
+
+    def constant_names(self) -> set[sp.Symbol]:
+        return self.named.keys() - self.formulas().keys()
 
     def formulas(self) -> dict[sp.Symbol, sp.Expr]:
         return {name: expr for name, expr in self.named.items() if expr.free_symbols}

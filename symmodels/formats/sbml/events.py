@@ -8,6 +8,7 @@ import sympy as sp
 
 from symmodels.formats.importing.arithmetic import choice
 from symmodels.formats.importing.draft import Draft
+from symmodels.model.limits import written_with
 from symmodels.model.parts import Event
 from symmodels.model.symbol_map import SymbolMap
 
@@ -33,10 +34,10 @@ def add_events(draft: Draft, sources: list[Source]) -> None:
     numbers = {k: v for k, v in draft.named.items() if not v.free_symbols and k not in targets}
 
     def reads(expr: sp.Basic) -> set[sp.Symbol]:
-        return expr.xreplace(written_out).free_symbols
+        return written_with(expr, written_out).free_symbols
 
     def moment(source: Source) -> sp.Expr | None:
-        trigger = source.trigger.xreplace(written_out).xreplace(numbers)
+        trigger = written_with(source.trigger, written_out).xreplace(numbers)
         is_timed = isinstance(trigger, sp.Ge | sp.Gt | sp.Le | sp.Lt) and trigger.gts == draft.time
         return trigger.lts if is_timed and trigger.lts.is_number else None
 
@@ -55,17 +56,19 @@ def add_events(draft: Draft, sources: list[Source]) -> None:
             if source.uses_trigger_time and reads(value) & changed:
                 saved[name := draft.namer.symbol(f"next_{x}")], draft.named[name] = value, sp.S.Zero
                 value = name
-            values[x] = value * source.factors[x].xreplace(source.values)
+            values[x] = value * source.factors[x]
         trigger = source.trigger
         if not source.is_persistent and reads(trigger) & changed:
             values = {x: choice([(value, trigger)], x) for x, value in values.items()}
         if isinstance(trigger, sp.Eq) and not reads(trigger) & moving:  # reached by a jump
             trigger = sp.And(trigger.lhs >= trigger.rhs, trigger.lhs <= trigger.rhs)
+        could_hold_at_start = (at is None or at <= 0) and trigger.xreplace(
+            {draft.time: sp.S.Zero}
+        ) is not sp.false
         for table, events in ((saved, saving), (values, acting)):
-            if table and source.may_fire_at_start and not (at is not None and at > 0):
-                if source.trigger.xreplace({draft.time: 0}) is not sp.false:
-                    first = {x: choice([(v, source.trigger)], x) for x, v in table.items()}
-                    events.append(Event("at", sp.S.Zero, SymbolMap(first)))
+            if table and source.may_fire_at_start and could_hold_at_start:
+                first = {x: choice([(v, source.trigger)], x) for x, v in table.items()}
+                events.append(Event("at", sp.S.Zero, SymbolMap(first)))
             if (
                 table
                 and isinstance(trigger, sp.Ge | sp.Le)

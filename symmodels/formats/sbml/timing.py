@@ -11,6 +11,7 @@ from symmodels.formats.importing.draft import Draft
 from symmodels.formats.sbml.events import Source
 from symmodels.formats.sbml.mathematics import RateOf
 from symmodels.model.calculus import gradient
+from symmodels.model.limits import written_with
 from symmodels.model.parts import Flow
 
 
@@ -38,7 +39,7 @@ class Quantities:
             x: start for x, start in self.starts.items() if x not in moving and x not in draft.named
         }
         needed = set().union(
-            *(start.xreplace(written_out).free_symbols for start in constants.values())
+            *(written_with(start, written_out).free_symbols for start in constants.values())
         )
         moving |= needed & targets
         draft.states = [x for x in order if x in moving] or self._stand_in()
@@ -50,18 +51,16 @@ class Quantities:
             draft.initial[x] = at_start[x] = draft.namer.symbol(f"{x}_0")
             if x in self.starts:
                 constants[at_start[x]] = self.starts[x]
-                used = self.starts[x].xreplace(written_out).free_symbols
+                used = written_with(self.starts[x], written_out).free_symbols
                 pending += [y for y in draft.states if y in used and y not in (*at_start, *pending)]
                 if strays := used & targets - {*draft.states}:
-                    constants[at_start[x]] = (
-                        self.starts[x]
-                        .xreplace(written_out)
-                        .xreplace({y: self.starts[y] for y in strays})
+                    constants[at_start[x]] = written_with(self.starts[x], written_out).xreplace(
+                        {y: self.starts[y] for y in strays}
                     )
         varying = {k: v for k, v in written_out.items() if v.has(*at_start)}
         for x, start in constants.items():
             if x not in draft.states:
-                draft.named[x] = start.xreplace(varying).xreplace(at_start)
+                draft.named[x] = written_with(start, varying).xreplace(at_start)
 
     def _stand_in(self) -> list[sp.Symbol]:
         """A model needs a state, even if nothing in it has a rate."""

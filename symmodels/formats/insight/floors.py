@@ -1,0 +1,91 @@
+"""Flows that may not run backwards, and stocks that may not go below zero.
+
+Each becomes a `max` or a `min` in the rate, but only where the equations do not already see to it.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+
+import sympy as sp
+
+from symmodels.formats.importing.draft import Draft
+from symmodels.formats.importing.ranges import ANY, NOT_NEGATIVE, ZERO, Range, range_of
+from symmodels.model.parts import Flow
+
+
+@dataclass(frozen=True)
+class Pipe:
+    """The flow whose rate has this `name`, and how much it adds to each of its stocks."""
+
+    name: sp.Symbol
+    changes: Mapping[sp.Symbol, sp.Expr]
+    is_one_way: bool
+
+
+def with_floors(
+    draft: Draft, pipes: list[Pipe], floored: Collection[sp.Symbol], step: sp.Expr
+) -> None:
+    """Add the flows to the draft. A rate keeps its name only if another equation uses it."""
+    draft.resolved()
+    for pipe in pipes:
+        draft.add_flow(pipe.changes, pipe.name)
+    draft.one_way = {pipe.name for pipe in pipes if pipe.is_one_way}
+    safe, formulas = draft.never_negative(only_signs=True), draft.formulas()
+    known = draft.constants(only_signs=True)
+    known |= {x: NOT_NEGATIVE if x in safe or x in floored else ANY for x in draft.states}
+    for name in draft.one_way:
+        factors = sp.Mul.make_args(draft.named[name])
+        if doubtful := [f for f in factors if range_of(f, known, formulas)[0] < 0]:
+            cut = sp.Mul(*doubtful)
+            cut = sp.Max(cut, 0, evaluate=bool(cut.is_number))
+            draft.named[name] = sp.Mul(cut, *(f for f in factors if f not in doubtful))
+    applied = {pipe.name: pipe.name for pipe in pipes}
+    for x in _upstream_first(pipes, [x for x in floored if x not in safe]):
+        _limit(draft, x, [pipe for pipe in pipes if pipe.changes.get(x)], applied, known, step)
+    exprs = (*draft.named.values(), *draft.initial.values(), *draft.equations.values())
+    used = set().union(*(expr.free_symbols for expr in exprs))
+    rates = {flow.rate: applied[flow.rate] for flow in draft.flows}
+    written = {
+        name: draft.named.pop(name)
+        for name in rates
+        if name not in used and rates[name] == name and draft.named[name].free_symbols
+    }
+    draft.flows = [
+        Flow(f.source, f.target, written.get(f.rate, rates[f.rate])) for f in draft.flows
+    ]
+    draft.one_way = {written.get(name, applied[name]) for name in draft.one_way}
+    draft.aliases = {label: written.get(x, x) for label, x in draft.aliases.items()}
+
+
+def _upstream_first(pipes: list[Pipe], stocks: list[sp.Symbol]) -> list[sp.Symbol]:
+    feeders = {
+        x: [
+            y for p in pipes if p.changes.get(x, 0) > 0 for y in p.changes if y != x and y in stocks
+        ]
+        for x in stocks
+    }
+    with contextlib.suppress(CycleError):
+        return list(TopologicalSorter(feeders).static_order())
+    return stocks
+
+
+def _limit(
+    draft: Draft,
+    x: sp.Symbol,
+    pipes: list[Pipe],
+    applied: dict[sp.Symbol, sp.Symbol],
+    known: dict[sp.Symbol, Range],
+    step: sp.Expr,
+) -> None:
+    """In one step, each flow in turn takes no more than the stock holds after those before it."""
+    room = x / step
+    for pipe in sorted(pipes, key=lambda pipe: bool(pipe.changes[x] < 0)):
+        share, rate = pipe.changes[x], applied[pipe.name]
+        if range_of(share * rate, known | {x: ZERO}, draft.formulas())[0] < 0:
+            applied[pipe.name] = limited = draft.namer.symbol(f"{pipe.name}_limited")
+            draft.named[limited] = (sp.Min if share < 0 else sp.Max)(rate, -room / share)
+        room += share * applied[pipe.name]

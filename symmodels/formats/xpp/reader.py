@@ -1,0 +1,312 @@
+"""An XPPAUT file as a `Model`: first what each name is, and then the formulas."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import Literal
+
+import sympy as sp
+
+from symmodels.errors import ModelError, Place
+from symmodels.formats.importing.arithmetic import decimal, unsupported
+from symmodels.formats.importing.draft import Draft, placed
+from symmodels.formats.xpp.formulas import Formulas
+from symmodels.formats.xpp.lines import Line, opening_comments, statements
+from symmodels.formats.xpp.settings import NUMBER, Settings, pairs
+from symmodels.model.definition import Model
+from symmodels.model.limits import MAX_IMPORTED_STATES, check_state_count, written_with
+from symmodels.model.parts import Event
+from symmodels.model.symbol_map import SymbolMap
+
+Entry = tuple[str, str, Line]  # a name as typed, its formula or value, and where
+
+_NAME = r"[A-Za-z_]\w*"
+_LEFT_SIDES = {
+    "state": re.compile(rf"({_NAME})'|d({_NAME})/dt", re.IGNORECASE | re.ASCII),
+    "step": re.compile(rf"({_NAME})\(t\+1\)", re.IGNORECASE | re.ASCII),
+    "start": re.compile(rf"({_NAME})\(0\)", re.ASCII),
+    "fixed": re.compile(f"({_NAME})", re.ASCII),
+    "derived": re.compile(rf"!({_NAME})", re.ASCII),
+    "function": re.compile(rf"({_NAME}\({_NAME}(?:,{_NAME})*\))", re.ASCII),
+    "constraint": re.compile("(0)"),
+}
+# XPPAUT goes by the first letters of a keyword.
+_KEYWORDS = {
+    "p": "parameter", "n": "parameter", "i": "start", "a": "aux", "w": "wiener", "g": "global",
+    "b": "bdry", "se": "set", "so": "solve", "t": "table", "v": "fixed", "on": "only",
+}  # fmt: skip
+_REFUSED = {
+    "m": "a Markov variable",
+    "sp": "a special statement (a network, or the random function gill)",
+    "e": "export, which calls outside code,",
+    "op": "an options file",
+}
+
+
+def read_xpp(text: str, path: Path) -> Model:
+    return _Reader(statements(text, str(path)), path, opening_comments(text)).model()
+
+
+class _Reader:
+    def __init__(self, lines: list[Line], path: Path, comments: list[str]) -> None:
+        self.draft = Draft(str(path), reserved=("dt",))
+        self.formulas, self.options = Formulas(self.draft), dict[str, str]()
+        self.entries: dict[str, list[Entry]] = defaultdict(list)
+        self.draft.header = {"title": path.stem, "description": " ".join(comments)[:600]}
+        self.top = Place(str(path), 1, 1, "")
+        for line in lines:
+            with placed(line.place):
+                self._sort(line)
+                check_state_count(len(self.entries["state"]), MAX_IMPORTED_STATES)
+
+    def model(self) -> Model:
+        draft, settings = self.draft, Settings(self.options)
+        if settings.is_discrete:
+            draft.kind = "map"
+        with placed(self.top):
+            self.formulas.meanings["t"] = draft.time + settings.origin
+        self._declare()
+        for name, text, line in (
+            *self.entries["derived"],
+            *self.entries["fixed"],
+            *self.entries["state"],
+        ):
+            table = draft.equations if self._symbol(name) in draft.initial else draft.named
+            table[self._symbol(name)] = self._formula(text, line)
+        self._constraints()
+        self._starts()
+        self._outputs()
+        for _, text, line in self.entries["global"]:
+            with placed(line.place):
+                self._flag(text, line)
+        self._noise()
+        with placed(self.top):
+            draft.header |= settings.header(draft.kind)
+        left = settings.not_applied()
+        left += ["bdry: this is a run from the initial values"] * bool(self.entries["bdry"])
+        left += [f"the sets {', '.join(n for n, _, _ in self.entries['set'])}: use --set"] * bool(
+            self.entries["set"]
+        )
+        if left:
+            draft.warn(None, f"not applied are {'; '.join(left)}.")
+        return draft.model()
+
+    # What each name is
+
+    def _sort(self, line: Line) -> None:
+        if line.text.startswith("@"):
+            self.options |= {name.lower(): value for name, value in pairs(line.text[1:])}
+        elif command := re.match(r"([A-Za-z]+)\s+(?![\s='(/])", line.text):
+            self._command(command[1].lower(), line.text[command.end() :], line)
+        else:
+            self._assignment(line.text, line)
+
+    def _assignment(self, text: str, line: Line) -> None:
+        left, is_equation, right = text.partition("=")
+        left = "".join(left.split())
+        if re.search(r"\bint\s*\[", right, re.IGNORECASE):
+            raise unsupported("a Volterra integral with a singular kernel")
+        if re.search(r"\bint\s*\{", right, re.IGNORECASE) and left.lower().endswith("(t)"):
+            left = left[:-3]
+        for role, pattern in _LEFT_SIDES.items():
+            if is_equation and (found := pattern.fullmatch(left)):
+                self.options |= {"meth": "discrete"} if role == "step" else {}
+                name = next(filter(None, found.groups()))
+                self.entries["state" if role == "step" else role].append(
+                    (name, right.strip(), line)
+                )
+                return
+        raise ModelError(
+            "this is no statement of XPPAUT", "Write, say, x'=-a*x, par a=1 or init x=2."
+        )
+
+    def _command(self, word: str, rest: str, line: Line) -> None:
+        if refused := _REFUSED.get(word[:2]) or _REFUSED.get(word[0]):
+            raise unsupported(refused)
+        role = _KEYWORDS.get(word[:2]) or _KEYWORDS.get(word[0])
+        if role is None:
+            raise ModelError(f"{word} is no keyword of XPPAUT", "Correct or remove the line.")
+        if role == "fixed":
+            self._assignment(rest, line)
+        elif role in ("parameter", "start", "wiener"):
+            self.entries[role] += [(name, value, line) for name, value in pairs(rest)]
+        elif role in ("aux", "solve"):
+            name, _, text = rest.partition("=")
+            self.entries[role].append((name.strip(), text, line))
+        else:
+            self.entries[role].append((rest.split()[0], rest, line))
+
+    def _declare(self) -> None:
+        draft, meanings = self.draft, self.formulas.meanings
+        roles = ("state", "fixed", "parameter", "derived", "solve", "wiener")
+        for role in roles:
+            for name, text, line in self.entries[role]:
+                if name.lower() in meanings or not re.fullmatch(_NAME, name):
+                    raise ModelError(
+                        f"'{name}' is defined twice, or is no name", "Rename it.", line.place
+                    )
+                meanings[name.lower()] = x = draft.namer.symbol(name)
+                draft.aliases[name], draft.places[x.name] = x, line.place
+                if role == "state":
+                    draft.states.append(x)
+                    draft.initial[x] = sp.S.Zero
+                elif role == "parameter":
+                    draft.named[x] = self._plain_number(name, text, line)
+        states, fixed, parameters = (
+            [n.lower() for n, _, _ in self.entries[role]] for role in roles[:3]
+        )
+        self.formulas.series = [states + fixed, parameters]
+        for head, body, _ in self.entries["function"]:
+            name, *arguments = re.findall(_NAME, head.lower())
+            self.formulas.functions[name] = arguments, body or "0"
+        for name, text, line in self.entries["table"]:
+            with placed(line.place):
+                parts = text.split(None, 5)
+                if (
+                    len(parts) < 6
+                    or parts[1] != "%"
+                    or not parts[2].isdecimal()
+                    or len(parts[2]) > 9
+                ):
+                    raise unsupported(
+                        "a table that is read from a file", "Give it by a formula, with %."
+                    )
+                low, high = (self._plain_number(name, end, line) for end in parts[3:5])
+                self.formulas.tables[name.lower()] = int(parts[2]), low, high, parts[5]
+
+    def _symbol(self, name: str) -> sp.Symbol:
+        return self.formulas.meanings.get(name.lower())
+
+    def _plain_number(self, name: str, text: str, line: Line) -> sp.Rational:
+        """XPPAUT takes as much of it as is a number."""
+        found = NUMBER.match(text)
+        with placed(line.place):
+            value = decimal(found.group()) if found else sp.S.Zero
+        if text and (not found or found.group() != text):
+            self.draft.warn(
+                line.place, f"{name}={text} is read as {float(value):g}, as XPPAUT reads it."
+            )
+        return value
+
+    # The formulas
+
+    def _formula(self, text: str, line: Line, local: dict[str, sp.Expr] | None = None) -> sp.Expr:
+        self.formulas.compares_first = False
+        with placed(line.place):
+            expr = self.draft.checked(self.formulas(text, local))
+        if self.formulas.compares_first:
+            message = "as in XPPAUT, a+b<c is read as a+(b<c). If that is not meant, add brackets."
+            self.draft.warn(line.place, message)
+        return expr
+
+    def _starts(self) -> None:
+        for name, text, line in self.entries["start"]:
+            if (x := self._symbol(name)) not in self.draft.initial:
+                self.draft.warn(
+                    line.place, f"{name} is not a state, so its initial value is not used."
+                )
+            elif line.in_array and "(0)" in line.text:
+                self.draft.initial[x] = self._formula(text, line)
+            else:
+                self.draft.initial[x] = self._plain_number(name, text, line)
+
+    def _outputs(self) -> None:
+        for name, text, line in self.entries["aux"]:
+            if (value := self._formula(text, line)) != self._symbol(name):
+                self.draft.named[x := self.draft.namer.symbol(name)] = value
+                self.draft.aliases.setdefault(name, x)
+
+    def _constraints(self) -> None:
+        """An algebraic condition is solved where it is linear in one unknown."""
+        open_ones = {self._symbol(name): line for name, _, line in self.entries["solve"]}
+        for _, text, line in self.entries["constraint"]:
+            gap = self._formula(text, line).xreplace(self.draft.resolved())
+            x, *others = [x for x in open_ones if gap.has(x)] or [None]
+            if (
+                x is None
+                or others
+                or (slope := gap.diff(x)).has(x, sp.Derivative, sp.re)
+                or slope == 0
+            ):
+                with placed(line.place):
+                    raise unsupported("an algebraic condition that is not linear in one unknown")
+            self.draft.named[x] = -gap.xreplace({x: 0}) / slope
+            del open_ones[x]
+        for x, line in open_ones.items():
+            raise ModelError(f"no algebraic condition gives {x}", "Add one.", line.place)
+
+    def _flag(self, text: str, line: Line) -> None:
+        """Its actions see the new values of states before them, but the old ones of parameters."""
+        draft, parts = self.draft, re.fullmatch(r"([-+]?[01])\s+(.*?)\s*\{([^{}]*)\}", text)
+        if not parts:
+            raise ModelError("this is no global flag", "Write, say, global 1 v-1 {v=0}.")
+        gap, values = self._formula(parts[2].strip("{}"), line), dict[sp.Symbol, sp.Expr]()
+        settable = {
+            *draft.states,
+            *(self._symbol(name) for name, _, _ in self.entries["parameter"]),
+        }
+        for name, _, formula in (a.partition("=") for a in parts[3].split(";") if a.strip()):
+            if name.strip().lower() in ("out_put", "no_interp"):
+                draft.warn(
+                    line.place, f"{name.strip()} concerns XPPAUT's output, and is not applied."
+                )
+            elif (x := self._symbol(name.strip())) not in settable:
+                raise unsupported(
+                    f"a flag that sets {name.strip()}", "It may set states and parameters."
+                )
+            else:
+                earlier = {k: v for k, v in values.items() if k in draft.initial}
+                values[x] = draft.checked(self._formula(formula, line).xreplace(earlier))
+        events = self._events(int(parts[1]), gap, line) if values else []
+        draft.events += [Event(kind, trigger, SymbolMap(values)) for kind, trigger in events]
+
+    def _events(
+        self, sign: int, gap: sp.Expr, line: Line
+    ) -> list[tuple[Literal["at", "when"], sp.Basic]]:
+        time = self.draft.time
+        rest, moving = gap.as_independent(*self.draft.states, time, as_Add=True)
+        rest, moving = (rest, moving) if moving != 0 else (sp.S.Zero, gap)
+        if sign:
+            return [("when", moving >= -rest if sign > 0 else moving <= -rest)]
+        if gap == time:
+            return [("at", sp.S.Zero)]
+        if written_with(gap, self.draft.resolved()).has(time, *self.draft.states):
+            message = "a flag of sign 0 fires here at each crossing; XPPAUT passes over most."
+            self.draft.warn(line.place, message)
+            return [("when", sp.Eq(moving, -rest))]
+        return [("when", sp.And(gap >= 0, gap <= 0)), ("when", sp.Ne(gap, 0))]
+
+    def _noise(self) -> None:
+        """A `wiener` name is white noise, so an equation must be linear in it."""
+        draft = self.draft
+        noises = {self._symbol(name): line for name, _, line in self.entries["wiener"]}
+        if not noises:
+            return
+        noisy = {name: expr for name, expr in draft.resolved().items() if expr.has(*noises)}
+        quiet = dict.fromkeys(noises, sp.S.Zero)
+        with placed(next(iter(noises.values())).place):
+            acts = (
+                e for event in draft.events for e in (event.trigger, *event.assignments.values())
+            )
+            if draft.kind == "map" or any(expr.has(*noises, *noisy) for expr in acts):
+                raise unsupported("wiener noise in a map or in a flag")
+            for x, f in list(draft.equations.items()):
+                f = written_with(f, noisy)
+                for k, w in enumerate(noises, 1):
+                    size = f.diff(w)
+                    if size.has(*noises, sp.Derivative) or any(r.has(w) for r in f.atoms(sp.Rel)):
+                        raise unsupported(f"an equation that is not linear in the noise {w}")
+                    if size != 0:
+                        draft.noise.setdefault(sp.Symbol(f"dW{k}"), {})[x] = size
+                draft.equations[x] = f.xreplace(quiet)
+        if noisy:
+            draft.warn(
+                None,
+                "white noise has no value at a time, so there is no column for"
+                f" {', '.join(map(str, noisy))}.",
+            )
+        draft.named = {name: expr for name, expr in draft.named.items() if name not in noisy}
+        draft.aliases = {k: x for k, x in draft.aliases.items() if x not in (*noises, *noisy)}
+        draft.kind = "sde" if draft.noise else "ode"
