@@ -4,6 +4,7 @@ Each gives "pass", "refused", "failed" (an error in a run) or "wrong", and a few
 """
 
 import csv
+import functools
 import re
 import subprocess
 import warnings
@@ -25,6 +26,7 @@ def table(path):
 
 
 def judged(check):
+    @functools.wraps(check)
     def judge(*args):
         with warnings.catch_warnings(action="ignore"):
             try:
@@ -134,7 +136,7 @@ def run_of_xppaut(path, folder):
 
 @judged
 def xpp(path, folder):
-    """Up to 2,000 steps. XPPAUT writes 8 digits, and finds an event only to first order in the step."""
+    """Over 400 steps. XPPAUT writes 8 digits, and places an event to first order in the step."""
     model = sm.load(path)
     if model.kind == "sde":
         sm.simulate(model, min(model.until, 10), seed=1)

@@ -91,7 +91,8 @@ def fit(
     budget: Annotated[float, option("SECONDS", "When to stop searching.")] = 60,
     time: Annotated[str | None, option("COLUMN", "The column of times.")] = None,
     time_unit: Annotated[
-        str | None, option("UNIT", "What dates count in: hours, days, weeks, months or years.")
+        str | None,
+        option("UNIT", "What dates count in: minutes, hours, days, weeks, months or years."),
     ] = None,
     dates: Annotated[str | None, option("ORDER", "dmy, mdy or ymd, if dates are unclear.")] = None,
     decimal: Annotated[str | None, option("MARK", "The decimal mark, if it is unclear.")] = None,

@@ -20,6 +20,7 @@ _SHAPE = re.compile(
 _RATIO = re.compile(r"(\d{1,15})\s*/\s*(0*[1-9]\d{0,14})", re.ASCII)
 _DATE = re.compile(
     r"(\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}\.?|\d{4}[-/](\d\d|W\d\d|Q\d)"
+    r"|\d{1,2}/(1[89]|20)\d\d|\d{1,2}\.\d{1,2}\.|\d{1,2}[- ][a-z]{3,9}|[a-z]{3,9} \d"
     r"|(\d{1,2}(st|nd|rd|th|\.)?[- ])?[^\W\d]{3,9}\.?[- ](\d{1,2}(st|nd|rd|th)?,? )?\d{2,4})"
     r"([T, ]+\d{1,2}:\d\d[\d:.]* ?([AP]M|Z|UTC|[-+][\d:]+)?)?",
     re.IGNORECASE,
@@ -37,9 +38,21 @@ def is_date(cell: str) -> bool:
     return bool(_DATE.fullmatch(cell) and (not words or _MONTH.search(cell)))
 
 
+def hours(cell: str) -> float | None:
+    """Of a clock time or a duration: 1:30 is 1.5."""
+    if not (parts := re.fullmatch(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", cell, re.ASCII)):
+        return None
+    return int(parts[1]) + int(parts[2]) / 60 + float(parts[3] or 0) / 3600
+
+
 def is_value(cell: str) -> bool:
-    """Whether it is a number, with either decimal mark, or a date."""
-    return cell.isdecimal() or is_date(cell) or any(number(cell, mark) is not None for mark in ".,")
+    """Whether it is a number, with either decimal mark, a date or a clock time."""
+    return (
+        cell.isdecimal()
+        or is_date(cell)
+        or hours(cell) is not None
+        or any(number(cell, mark) is not None for mark in ".,")
+    )
 
 
 def number(cell: str, mark: str) -> Fraction | None:

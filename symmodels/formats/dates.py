@@ -2,13 +2,40 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 
 ORDERS = ("dmy", "mdy", "ymd")
 _NUMERIC = re.compile(r"(\d{1,4})[-/.] ?(\d{1,2})[-/.] ?(\d{1,4})\.?(?:[T, ]+(.*))?")
+_LATEST = 2040  # a year of two digits is before this
 _EXCEL_EPOCH = datetime(1899, 12, 30)
+
+
+def lacks_year(cells: Sequence[str]) -> bool:
+    """Jan-22 is a month and its year, unless one month has several numbers in a row."""
+    if all(re.fullmatch(r"[^\W\d]+-\d\d", cell) for cell in cells):
+        return any(a[:3] == b[:3] and a != b for a, b in itertools.pairwise(cells))
+    return any(
+        re.fullmatch(r"(\d{1,2}|[^\W\d]+)[-/. ]+(\d{1,2}|[^\W\d]+)\.?", cell) for cell in cells
+    )
+
+
+def spelt_out(cells: list[str], title: str) -> list[str]:
+    """Dates that are written as bare numbers, and seasons such as 2009/10 as their first years."""
+    if all(
+        (s := re.fullmatch(r"(\d{4})[-/](\d{2,4})", c)) and (int(s[1]) + 1 - int(s[2])) % 100 == 0
+        for c in cells
+    ):
+        return [cell[:4] for cell in cells]
+    if all(re.fullmatch(r"(1[89]|20)\d\d[0-5]\d", cell) for cell in cells):
+        mark = "-W" if "week" in title else "-" if "month" in title else ""
+        return [f"{cell[:4]}{mark}{cell[4:]}" for cell in cells]
+    is_dated = re.search("date|datum|fecha", title)
+    pattern = r"(1[89]|20)\d\d[01]\d[0-3]\d" + (r"|\d{5}(\.\d+(e0)?)?" if is_dated else "")
+    dates = [date_of(cell, "ymd") if re.fullmatch(pattern, cell) else None for cell in cells]
+    return [date.isoformat() for date in dates if date] if all(dates) else cells
 
 
 def readings(cells: Sequence[str], orders: Sequence[str] = ORDERS) -> dict[str, list[datetime]]:
@@ -31,6 +58,8 @@ def date_of(cell: str, order: str) -> datetime | None:
         date = _parsed(cell, order)
     except (ValueError, OverflowError):
         return None
+    if date.year >= _LATEST and not re.search(r"\d{4}", cell):
+        date = date.replace(year=date.year - 100)
     return date.astimezone(UTC).replace(tzinfo=None) if date.tzinfo else date
 
 
@@ -43,8 +72,10 @@ def _parsed(cell: str, order: str) -> datetime:
         return datetime.fromisoformat(cell)
     if quarter := re.fullmatch(r"(\d{4})[-/]Q([1-4])", cell, re.IGNORECASE):
         return datetime(int(quarter[1]), 3 * int(quarter[2]) - 2, 1)
-    if month := re.fullmatch(r"([^\W\d]+)[- ](\d\d)", cell):  # Jan-22: a day, or a year?
-        cell = f"1 {month[1]} 20{month[2]}" if order == "ymd" else f"{month[2]} {month[1]} 2001"
+    if month := re.fullmatch(r"(\d{1,2})/(\d{4})", cell):
+        return datetime(int(month[2]), int(month[1]), 1)
+    if month := re.fullmatch(r"([^\W\d]+)-(\d\d)", cell):  # as Excel shows January 2022
+        cell = f"1 {month[1]} 20{month[2]}"
     if parts := _NUMERIC.fullmatch(cell):
         fields = dict(zip("ymd" if len(parts[1]) > 2 else order, parts.groups(), strict=False))
         if len(fields["d"]) > 2 or len(fields["y"]) not in (2, 4):

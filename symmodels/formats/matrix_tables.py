@@ -15,9 +15,8 @@ from symmodels.formats.tables import Row, Sheet
 _CORNER = re.compile(
     r"\W*(?:rows?\W+)?(to|from)\b\W*(?:(?:columns?\W+)?(?:to|from)\W*)?", re.IGNORECASE
 )
-_TOTAL = re.compile(
-    r"\W*(grand |row |column )?(totals?|sums?|mean|average|summe|Σ)\W*", re.IGNORECASE
-)
+_TOTAL = re.compile(r"\W*(grand |row |column )?(totals?|sums?|summe|Σ)\W*", re.IGNORECASE)
+_NO_CLASS = re.compile(r"from|to|source|age( class)?|stage|class|t|time|year|day", re.IGNORECASE)
 _ZERO = re.compile(r"[-–—.·]*")  # as journals print it
 
 
@@ -33,15 +32,18 @@ class MatrixTable:
     def __init__(self, sheet: Sheet) -> None:
         self.sheet = sheet
         rows = [row for row in sheet.rows if not any(map(_TOTAL.fullmatch, row.cells[:1]))]
-        self.rows, columns, self.labels = self._by_labels(rows) or self._by_position(rows)
-        self.entries = self._numbers([[row[j] for j in columns] for row in self.rows])
+        self.rows, self._columns, self.labels = self._by_labels(rows) or self._by_position(rows)
+        self.entries = self._numbers([[row[j] for j in self._columns] for row in self.rows])
         self.array = np.array(self.entries, dtype=float)
 
     def stated_rows(self) -> str | None:
-        """What a cell such as to\\from says that the rows are."""
-        above = (row for row in self.sheet.rows if row.line < self.rows[0].line)
-        corners = (_CORNER.fullmatch(cell) for row in above for cell in row.cells if cell)
-        return next((found[1].lower() for found in corners if found), None)
+        """What a cell such as to\\from says of the rows. One word above numbers is of columns."""
+        for row in (row for row in self.sheet.rows if row.line < self.rows[0].line):
+            for j, cell in enumerate(row.cells):
+                if found := _CORNER.fullmatch(cell):
+                    is_lone = found[1] == cell.strip(": ") and j in self._columns
+                    return "from" if (found[1].lower() == "from") != is_lone else "to"
+        return None
 
     def _by_labels(self, rows: list[Row]) -> tuple[list[Row], list[int], list[str]] | None:
         """Where each row is labelled like one column. Other columns, and their order, are free."""
@@ -82,6 +84,16 @@ class MatrixTable:
             raise InputError(
                 f"{self.sheet.source} has {size} rows of {width - first} numbers, and a matrix must"
                 " be square. Check that each class has one row and one column, with its zeros."
+            )
+        if not has_labels and titles and _NO_CLASS.fullmatch(titles[0]):
+            raise InputError(
+                f"{self.sheet.source} has a column {titles[0]}, so it is a list or a life table and"
+                " no matrix. Give a row and a column for each class."
+            )
+        stems = [[name.casefold()[:4] for name in side] for side in (beside, titles[-size:])]
+        if has_labels and any(a != b and a in stems[1] for a, b in zip(*stems, strict=False)):
+            raise self.sheet.error(
+                above[-1], "the columns are not named like the rows. Use the same names."
             )
         if not has_labels:
             beside = titles if len(titles) == size > 1 else [str(k + 1) for k in range(size)]

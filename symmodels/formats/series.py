@@ -16,17 +16,24 @@ import numpy as np
 
 from symmodels.errors import InputError, suggestion
 from symmodels.formats import dates as calendar
-from symmodels.formats.cells import decimal_mark, in_either_mark, is_date, is_missing, is_value
+from symmodels.formats.cells import (
+    decimal_mark,
+    hours,
+    in_either_mark,
+    is_date,
+    is_missing,
+    is_value,
+)
 from symmodels.formats.tables import Row, Sheet, frame_sheet, read_sheets
 from symmodels.model import names
 from symmodels.model.numeric import Array
 
 _TIME_WORD = re.compile(
-    r"(t|n|time|date|day|week|month|year|yr|hour|hr|minute|second|step|generation|timestamp|"
+    r"(t|n|index|age|min|sec|elapsed|time|date|day|week|month|year|yr|hour|hr|minute|second|step|generation|timestamp|"
     r"datetime|zeit|datum|tag|woche|jahr|temps|jour|année|annee|semaine|fecha|tiempo|día|dia|"
     r"año|ano|semana|data|tempo)s?",
 )
-_DATE_WORD = re.compile("date|datum|fecha")
+_VAGUE_TIME_WORDS = ("n", "index", "age", "step", "data")
 _SUMMARY = re.compile(r"\W*(grand )?(total|sum|mean|average|source|note|summe)", re.IGNORECASE)
 _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp850", "mac_roman", "cp932", "gbk")
 _HEADER_WITHIN = 200  # rows
@@ -110,7 +117,7 @@ def _header(sheet: Sheet, wanted: Collection[str]) -> tuple[int, int] | None:
         following = [r for r in rows[i + 1 : i + 6] if not r[0].startswith("#")]
         if len(titles) < 2 or is_value(titles[0]) or not any(map(_is_data, following)):
             continue
-        if 2 * sum(map(is_value, titles)) < len(titles):
+        if 2 * sum(map(is_value, titles)) < len(titles) or _is_time_word(titles[0]):
             found = sum(match(name, titles) is not None for name in wanted)
             width = max(len(r.cells) for r in following)
             fits = -abs(sum(map(bool, titles)) - width)
@@ -121,7 +128,17 @@ def _header(sheet: Sheet, wanted: Collection[str]) -> tuple[int, int] | None:
 
 
 def _is_time_word(title: str) -> bool:
-    return bool(_TIME_WORD.fullmatch(re.split(r"[\W_]", title.casefold())[0]))
+    """By its first word, or by its last: day of study, elapsed time."""
+    words = re.split(r"[\W_]+", re.sub(r"\s*[([].*", "", title.casefold()))
+    return bool(_TIME_WORD.fullmatch(words[0])) or words[-1] in ("time", "date")
+
+
+def _could_be_whole_time(cells: list[str]) -> bool:
+    """Beside others, one that repeats or falls back is only a part: a year, or its weeks."""
+    if is_date(cells[0]):
+        return True
+    values = [float(in_either_mark(cell, ".") or 0) for cell in cells if is_value(cell)]
+    return bool((np.diff(values) > 0).all() or (np.diff(values) < 0).all())
 
 
 class Series:
@@ -137,7 +154,12 @@ class Series:
             for row in sheet.rows[header + 1 :]
             if not row[0].startswith("#") or is_missing(row[0])
         ]
-        body = [row for row in body if any(map(is_value, row.cells))]
+        for row in body:
+            if _titles(row) != self.titles and len({*_titles(row)} & {*self.titles} - {""}) > 1:
+                raise sheet.error(row, "a second table begins here. Give each a file of its own.")
+        body = [
+            row for row in body if any(map(is_value, row.cells)) and _titles(row) != self.titles
+        ]
         self._name_the_row_names(body)
         self._time = self._time_column(body, wanted)
         self.rows = self._timed(body)
@@ -156,12 +178,18 @@ class Series:
         return self._numbers(self._position(name))
 
     def times(self) -> Array | list[datetime]:
-        cells = [row[self._time] for row in self.rows]
-        is_counted = _DATE_WORD.search(self.time_title.casefold()) and all(
-            re.fullmatch(r"\d{5}(\.\d+(e0)?)?|\d{8}", cell) for cell in cells
-        )
-        if not (is_counted or any(map(is_date, cells))):
-            return self._numbers(self._time)
+        typed = [row[self._time] for row in self.rows]
+        cells = calendar.spelt_out(typed, self.time_title.casefold())
+        if None not in (clock := [hours(cell) for cell in cells]):
+            self.notes.append("The clock times were read as hours.")
+            return np.array(clock, dtype=float)
+        if not any(is_date(cell) or "/" in cell for cell in cells):
+            return self._numbers(self._time) if cells == typed else np.array(cells, dtype=float)
+        if calendar.lacks_year(cells):
+            message = (
+                f"the date {cells[0]} has no year. Write dates as 2024-01-31, or count the days."
+            )
+            raise self.sheet.error(self.rows[0], message)
         orders = [self.reading.dates] if self.reading.dates else calendar.ORDERS
         found = calendar.readings(cells, orders)
         if not found:
@@ -207,15 +235,23 @@ class Series:
             k for k in usable if any(match(name, self.titles) == self.titles[k] for name in wanted)
         ]
         timely = [k for k in usable if _is_time_word(self.titles[k]) or is_date(columns[k][0])]
-        titled = [k for k in usable if self.titles[k]] or usable
+        # Failing a name that says so, the first column, if all the others are observed.
+        left = [k for k in usable if k not in observed]
         options = (
-            [k for k in timely if k not in observed]
+            [
+                k
+                for k in timely
+                if k not in observed and self.titles[k].casefold() not in _VAGUE_TIME_WORDS
+            ]
+            or [k for k in timely if k not in observed]
             or [k for k in timely if self.titles[k] not in wanted][:1]
-            or [k for k in titled[:1] if k not in observed]
-            or [k for k in usable[:1] if not self.titles[k]]
+            or [
+                k
+                for k in left[:1]
+                if k == usable[0] and sum(bool(self.titles[j]) for j in left) < 2
+            ]
         )
-        # Beside others, a column with repeats is only a part of the time: a year with its months.
-        whole = [k for k in options if len({*columns[k]}) == len(body)] if options[1:] else options
+        whole = [k for k in options if _could_be_whole_time(columns[k])] if options[1:] else options
         if not whole:
             raise InputError(
                 f"cannot tell which column of {self.sheet.source} is the time. Pass --time with one"
@@ -231,6 +267,10 @@ class Series:
         for k, row in enumerate(body):
             cell = row[self._time]
             if is_value(cell):
+                if self.sheet.delimiter == " " and len(row.cells) < len(self.titles):
+                    raise self.sheet.error(
+                        row, "a cell is missing, and spaces do not show which. Write NA."
+                    )
                 if (
                     len(row.cells) > len(self.titles)
                     and is_value(row.cells[-1])

@@ -11,7 +11,6 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -66,14 +65,8 @@ def read_sheets(path: Path) -> dict[str, Sheet]:
 def frame_sheet(frame: Any) -> Sheet:
     """From a pandas or polars data frame, or from a mapping of names to columns."""
     if hasattr(frame, "reset_index"):
-        index = frame.index
-        is_plain = (
-            index.names == [None]
-            and index.dtype.kind not in "Mf"
-            and "Period" not in type(index).__name__
-        )
-        is_years = is_plain and index.dtype.kind == "i" and len(index) and index[0] > 1000
-        frame = frame.reset_index(drop=is_plain and not is_years)
+        is_plain = frame.index.names == [None] and list(frame.index) == list(range(len(frame)))
+        frame = frame.reset_index(drop=is_plain)
         frame = dict(zip(map(str, frame.columns), (c for _, c in frame.items()), strict=True))
     elif hasattr(frame, "to_dict"):
         frame = frame.to_dict()
@@ -107,8 +100,12 @@ def _text(value: object) -> str:
         return ""
     if isinstance(value, float) and value == value and not value.is_integer():
         return text if "e" in (text := repr(float(value))) else f"{text}e0"
-    if isinstance(value, Real) and value == value and abs(value) < 1e15 and value == int(value):
+    if isinstance(value, float) and abs(value) < 1e15:
         return str(int(value))
+    if isinstance(value, datetime.timedelta) and value == value:
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    value = getattr(value, "start_time", value)  # a period of pandas
     text = value.isoformat() if isinstance(value, datetime.date) else str(value)
     if not text.isascii():
         text = re.sub("[\u200b-\u200f\u2060\ufeff]", "", unicodedata.normalize("NFC", text))

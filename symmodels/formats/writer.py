@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import textwrap
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 import sympy as sp
 
 from symmodels.formats.formulas import formula
-from symmodels.formats.naming import identifier
 from symmodels.formats.statements import LONE_HASH, TEXT_HEADERS
 from symmodels.model.definition import Model
 from symmodels.model.names import natural_order
@@ -108,19 +108,16 @@ def _events(model: Model) -> Iterator[str]:
 
 
 def _former_names(model: Model) -> Iterator[str]:
-    labels = ((" ".join(label.split()), meaning) for label, meaning in model.aliases)
-    renamed = {
-        meaning.name: label
-        for label, meaning in labels
-        if meaning.is_Symbol
-        and label[:1] != "["
-        and identifier(label).lower() != meaning.name.lower()
-    }
-    if renamed:
-        yield "# The names in the source file:"
-        yield from (
-            f"#   {name} is {label}" for name, label in renamed.items() if label.isprintable()
-        )
+    labels: dict[str, list[str]] = defaultdict(list)
+    for label, meaning in model.aliases:
+        if meaning.is_Symbol and label[:1] != "[" and label.isprintable():
+            labels[meaning.name].append(label)
+    lines = [
+        f"#   {name} is {former[0]}"
+        for name, former in labels.items()
+        if all(name != "_".join(label.split()) for label in former)
+    ]
+    yield from ["# The names in the source file:", *lines] if lines else []
 
 
 def _claims(model: Model) -> Iterator[str]:

@@ -53,7 +53,7 @@ def document(subject: object) -> d.Document:
             blocks = [*bifurcations.describe_regions(subject), *analysis.notes(subject.notes)]
             return d.Document(subject.model.plain, "", blocks)
         case Fit():
-            warning = [d.Paragraph(fits.sentences(subject)[-1])] if subject.unidentified else []
+            warning = map(d.Paragraph, fits.doubts(subject))
             blocks = [*fits.describe(subject), *warning, *analysis.notes(subject.notes)]
             return d.Document(subject.model.plain, "", blocks)
         case Verification():

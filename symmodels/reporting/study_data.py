@@ -46,6 +46,7 @@ def fit_fields(fit: Fit) -> dict[str, Any]:
         "intervals": dict(fit.intervals),
         "unidentified": fit.unidentified,
         "combinations": [{**vars(c), "formula": formula(c.formula)} for c in fit.combinations],
+        "rivals": fit.rivals,
         "criterion": fit.criterion,
         "loss": fit.loss,
         "aic": fit.aic,

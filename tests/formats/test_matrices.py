@@ -96,3 +96,24 @@ def test_published_matrices_give_their_printed_results(corpus):
         )
         expected = [float(value) for value in row["values"].split()]
         assert np.ravel(getattr(found, name)) == pytest.approx(expected, abs=6e-4)
+
+
+def test_a_class_may_be_called_average(load):
+    assert len(load("from\\to,low,average\nlow,0.7,0.3\naverage,0.1,0.9\n").states) == 2
+
+
+def test_from_above_the_columns_and_to_beside_the_rows(load):
+    assert matrix(load(",From,\nTo,A,B\nA,0.2,3\nB,0.5,0.7\n")) == [[0.2, 3], [0.5, 0.7]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "from,to,p\n1,1,0.9\n1,2,0.1\n2,1,1\n",
+        "age,survival,fecundity\n0,0.5,0\n1,0.7,2\n2,0,3\n",
+        "to\\from,Juveniles,Adults\nAdult,0.5,0.9\nJuvenile,0,3\n",
+    ],
+)
+def test_other_tables_are_not_taken_for_matrices(load, text):
+    with pytest.raises(sm.InputError, match=r"no matrix|not named like"):
+        load(text)

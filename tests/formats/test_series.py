@@ -2,6 +2,7 @@ from datetime import datetime
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 import symmodels as sm
@@ -127,3 +128,43 @@ def test_a_workbook(tmp_path):
     (tmp_path / "d.xlsx").write_bytes((tmp_path / "d.xlsx").read_bytes()[:900])
     with pytest.raises(sm.InputError, match="damaged"):
         read_series(tmp_path / "d.xlsx", ["x"], Reading())
+
+
+@pytest.mark.parametrize(
+    ("text", "times"),
+    [
+        ("sample,elapsed time,x\n1,10,5\n2,20,4\n", [10, 20]),
+        ("n,time,x\n12,10,5\n15,20,4\n", [10, 20]),
+        ("season,x\n2009/10,1\n2010/11,2\n", [2009, 2010]),
+        ("t,x\n0:00,1\n1:30,2\n", [0, 1.5]),
+        ("t,1,x\n0,1,1\n2,2,2\n", [0, 2]),
+        ("month,x\n11/2023,1\n01/2024,2\n", [datetime(2023, 11, 1), datetime(2024, 1, 1)]),
+        ("week,x\n202352,1\n202401,2\n", [datetime(2023, 12, 25), datetime(2024, 1, 1)]),
+        ("date,x\n12/31/68,1\n12/31/69,2\n", [datetime(1968, 12, 31), datetime(1969, 12, 31)]),
+    ],
+)
+def test_times_that_are_easily_misread(read, text, times):
+    assert list(read(text).times()) == times
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("date,x\n3/29,1\n4/1,2\n", "no year"),
+        ("date,x\n29 Dec,1\n2 Jan,2\n", "no year"),
+        ("id,dose,x\n1,10,5\n2,20,4\n", "which column"),
+        ("year,week,x\n2023,51,1\n2023,52,1\n2024,1,2\n", "which column"),
+        ("t,x,y\n0,1,2\n1,2,3\n\nt,y,x\n2,4,8\n", "line 5: a second table"),
+        ("t y x\n0 1 2\n1   5\n2 1 2\n", "line 3: a cell is missing"),
+    ],
+)
+def test_times_that_cannot_be_told(read, text, message):
+    with pytest.raises(sm.InputError, match=message):
+        read(text).times()
+
+
+def test_the_index_of_a_data_frame_is_its_time():
+    frame = pd.DataFrame({"S": [9, 8, 7], "x": [1, 2, 3]}, index=[0, 5, 10])
+    assert read_series(frame, ["x"], Reading()).times().tolist() == [0, 5, 10]
+    frame.index = pd.period_range("2024-01", periods=3, freq="Q")
+    assert read_series(frame, ["x"], Reading()).times()[1] == datetime(2024, 4, 1)

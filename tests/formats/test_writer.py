@@ -90,3 +90,11 @@ def test_a_condition_in_the_last_branch_of_another_reads_back_equal(inner):
 def test_a_title_in_any_unicode_form_reads_back_equal(title):
     built = sm.ode({x: x}, title=title)
     assert sm.parse(str(built)) == built
+
+
+def test_format_2_opens_whole():
+    found = sm.load(Path(__file__).with_name("format_2.model"))
+    run = sm.simulate(found)
+    assert sm.parse(str(found)) == found
+    assert (run.method, run.t[1], run.t[-1], run["x"][1]) == ("euler", 1990.5, 1994, 5)
+    assert run["y"][[4, 5, 7]] == pytest.approx([0.9375, 1.46875, 3.8671875])

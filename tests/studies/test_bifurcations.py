@@ -249,3 +249,38 @@ def test_the_command(cli, tmp_path):
     assert status == 0
     assert "(S, I, P)" in out
     assert cli("bifurcate", "tilapia", "--vary", "r=3")[0] == 2
+
+
+def test_a_double_multiplier_is_no_neimark_sacker_point():
+    # In Nicholson and Bailey's model det J = L log L/(L - 1) > 1 for all L > 1.
+    found = diagram(
+        "H[n+1] = L*H*exp(-P)\nP[n+1] = H*(1 - exp(-P))\nH[0] = 1; P[0] = 1", "L", 0.5, 3
+    )
+    assert {p.type for p in found.points} == {"transcritical"}
+
+
+def test_a_flip_where_branches_cross():
+    # The multipliers at 0 are ±√(f/2).
+    found = diagram("J[n+1] = f*A\nA[n+1] = 0.5*J/(1 + J + 2*A*f)", "f", 1, 5)
+    assert [(p.type, p.parameter) for p in found.points if p.feasible] == [
+        ("transcritical", 2),
+        ("flip", 2),
+    ]
+
+
+def test_a_fractional_power_makes_no_pitchfork():
+    assert [p.type for p in diagram("x' = x*(1 - x^1.5) - h*x", "h", 0, 2).points] == [
+        "transcritical"
+    ]
+
+
+def test_two_counters_in_proportion():
+    source = "-> S: 10\nS -> I: b*S*I\nI -> R: 0.1*I\nS -> : S/100\nI -> D: I/100"
+    assert feasible(diagram(source, "b", 1e-5, 1e-3)) == [
+        ("transcritical", near(0.00011), "forward")
+    ]
+
+
+def test_a_fold_at_a_tiny_state():
+    (point,) = diagram("x' = x*(1 - x/1e-21) - h", "h", 1e-22, 1e-21).points
+    assert point.value["x"] == pytest.approx(5e-22, rel=1e-9, abs=0)

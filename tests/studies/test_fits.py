@@ -264,3 +264,57 @@ def test_the_command(cli, tmp_path):
     assert json.loads(out)["estimates"] == pytest.approx({"r": 0.7, "K": 150})
     assert float(sm.load(tmp_path / "fit.model").values["K"]) == pytest.approx(150)
     assert cli(*arguments, "-o", "d.csv")[0] == 2
+
+
+def test_a_ridge_has_no_far_end():
+    x = 100 * np.exp(-0.5 * T) + np.random.default_rng(0).normal(0, 1, len(T))
+    found = sm.fit(
+        model("x' = (a - b)*x\na = 0.2; b = 0.1; x(0) = 100"), {"t": T, "x": x}, "a,b", starts=2
+    )
+    assert found.intervals["a"] == (None, None)
+    assert found.intervals["b"] == (pytest.approx(0.5, abs=0.03), None)
+
+
+def test_two_rates_that_can_change_places():
+    t = np.array([0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 24])
+    c = 10 * 1.5 / 1.3 * (np.exp(-0.2 * t) - np.exp(-1.5 * t)) + 0.05 * np.cos(7 * t)
+    source = "A' = -ka*A\nC' = ka*A/V - ke*C\nka = 1; ke = 0.1; V = 5; A(0) = 100; C(0) = 0"
+    found = sm.fit(model(source), {"t": t, "C": c}, "ka,ke,V")
+    (rival,) = found.rivals
+    assert (rival["ka"], rival["ke"]) == pytest.approx(
+        (found.estimates["ke"], found.estimates["ka"]), rel=1e-4
+    )
+
+
+def test_a_value_that_wants_to_be_negative():
+    found = sm.fit(
+        model("x' = r*x\nr = 0.1; x(0) = 1"), {"t": T, "x": np.exp(-0.2 * T)}, "r", starts=1
+    )
+    assert found.unidentified == ()
+    assert any("run down to 0" in note for note in found.notes)
+
+
+def test_an_offset_may_be_negative():
+    found = sm.fit(
+        model(DECAY), {"t": T, "y": np.exp(-0.3 * T) - 2}, "k,c", observe={"y": "x + c"}, starts=2
+    )
+    assert found.estimates == pytest.approx({"k": 0.3, "c": -2})
+
+
+def test_an_impossible_count_is_named():
+    with pytest.raises(sm.InputError, match="X is 1 at time 0"):
+        sm.fit(
+            model("-> X: k\nk = 1; X(0) = 0"),
+            {"t": [0, 1, 2], "X": [1, 1, 3]},
+            "k",
+            loss="poisson",
+            starts=1,
+        )
+
+
+def test_seconds_are_not_calendar_years():
+    t = np.array([1000, 1200, 1500, 2400])
+    assert (
+        sm.fit(model(DECAY, k=0.002), {"seconds": t, "x": np.exp(-t / 1000)}, "k", starts=1).start
+        == 0
+    )

@@ -1,7 +1,7 @@
 """Insight Maker's time, which moves in steps, as ours, which does not.
 
 It looks at a condition only at the start of each step. So `time > 8` first holds one step after 8,
-and `time = 8` holds for a whole step. Conditions on the time are moved to where it sees them change.
+and `time = 8` holds for a whole step. Conditions on time are moved to where it sees them change.
 """
 
 from __future__ import annotations

@@ -14,15 +14,38 @@ from symmodels.model.limits import power
 
 # Its own values: a year has 365 days, and a month is a twelfth of that.
 _KNOWN = {
-    "second": {"minute": "60", "hour": "3600", "day": "86400", "week": "604800", "month": "2628000", "quarter": "7884000", "year": "31536000"},
-    "meter": {"millimeter": "1e-3", "centimeter": "1e-2", "kilometer": "1e3", "inch": "0.0254", "foot": "0.3048", "yard": "0.9144", "mile": "1609.344"},
+    "second": {
+        "minute": "60",
+        "hour": "3600",
+        "day": "86400",
+        "week": "604800",
+        "month": "2628000",
+        "quarter": "7884000",
+        "year": "31536000",
+    },
+    "meter": {
+        "millimeter": "1e-3",
+        "centimeter": "1e-2",
+        "kilometer": "1e3",
+        "inch": "0.0254",
+        "foot": "0.3048",
+        "yard": "0.9144",
+        "mile": "1609.344",
+    },
     "meter^2": {"acre": "4046.85642", "hectare": "1e4"},
     "meter^3": {"liter": "1e-3", "gallon": "0.003785", "quart": "0.000946"},
-    "gram": {"milligram": "1e-3", "kilogram": "1e3", "ounce": "28.349523", "pound": "453.59237", "tonne": "1e6", "ton": "907184.74"},
+    "gram": {
+        "milligram": "1e-3",
+        "kilogram": "1e3",
+        "ounce": "28.349523",
+        "pound": "453.59237",
+        "tonne": "1e6",
+        "ton": "907184.74",
+    },
     "kilogram*meter/second^2": {"newton": "1"},
     "newton*meter": {"joule": "1", "kilojoule": "1e3", "calorie": "4.184", "kilocalorie": "4184"},
     "joule/second": {"watt": "1", "kilowatt": "1e3", "megawatt": "1e6", "gigawatt": "1e9"},
-}  # fmt: skip
+}
 _SINGULARS = {"feet": "foot", "inches": "inch"}
 _TOKEN = re.compile(r"[()*/]|\^\s*-?\s*[\d.]+|\b(?:per|squared|cubed)\b|1\b|[^\W\d]\w*")
 

@@ -79,7 +79,10 @@ def _refuse_errors(document: Any, markup: Markup, everything: bool = False) -> N
         code = error.getErrorId()
         is_about_notes = 10400 < code < 10500 or 10800 < code < 10900 or code == 99401
         is_lenient = "required attribute" in error.getMessage() and " id" not in error.getMessage()
-        is_layout = error.getPackage() in ("layout", "render", "groups")
+        is_layout = any(
+            error.getPackage() == name or f"Package {name}" in error.getMessage()
+            for name in ("layout", "render", "groups")
+        )
         harmless = (
             is_about_notes or is_layout or (is_lenient and not everything) or _is_empty_list(error)
         )

@@ -77,6 +77,13 @@ class Translator:
         while kind in ("plus", "times") and children and children[0].getType() == node.getType():
             first = children[0]  # libsbml nests a long sum to the left
             children[:1] = [first.getChild(k) for k in range(first.getNumChildren())]
+        if (
+            kind == "function_piecewise"
+            and len(children) % 2
+            and children[1:]
+            and children[-1].isNaN()
+        ):
+            children.pop()  # COPASI's way to leave the other cases undefined
         args = [self._built(child, local) for child in children]
         if kind == "function":
             return self._called(node.getName(), args)
@@ -126,6 +133,8 @@ class Translator:
             raise ModelError(f"the function {name} is not defined", "Add its definition.")
         if "sbml.org/annotations/distribution" in function.getAnnotationString():
             raise unsupported(f"the random function {name}")
+        if "wikipedia.org/wiki/Derivative" in function.getAnnotationString() and len(args) == 1:
+            return RateOf(number(args[0]))  # as COPASI writes it before level 3, version 2
         names = [function.getArgument(k).getName() for k in range(function.getNumArguments())]
         if len(names) != len(args):
             raise ModelError(f"{name} takes {len(names)} arguments, not {len(args)}", "Correct it.")

@@ -159,9 +159,8 @@ class _Reader:
             "compartment": "Size",
             "speciesReference": "Stoichiometry",
         }.get(kind, "Value")
-        return (
-            real(getattr(element, f"get{field}")()) if getattr(element, f"isSet{field}")() else None
-        )
+        value = getattr(element, f"get{field}")()
+        return real(value) if getattr(element, f"isSet{field}")() and value == value else None
 
     def _rules(self) -> None:
         for rule in self.rules:
@@ -231,6 +230,8 @@ class _Reader:
             self.draft.aliases |= {
                 f"{key}{mark}{own}": symbol for mark in "_." if f"{key}_{own}" not in self.symbols
             }
+            if symbol.name == own:
+                self.draft.aliases[own] = symbol
             if parameter.isSetValue():
                 self.quantities.starts[symbol] = real(parameter.getValue())
         return number(self.math(law.getMath(), local))
@@ -296,7 +297,7 @@ class _Reader:
         for key, symbol in self.symbols.items():
             if symbol in self.quantities.optional:
                 draft.aliases[key] = self.quantities.optional[symbol]
-            elif key in self.folded or symbol.name != key:
+            else:
                 draft.aliases[key] = sp.S.One if key in self.folded else symbol
         for key, size in self.sizes.items():
             draft.aliases |= {

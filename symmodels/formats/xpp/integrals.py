@@ -1,7 +1,7 @@
 """An integral over the past as further states, by the linear chain trick.
 
-For a kernel s^k·exp(a·s) in the lag s, the integrals I_k(t) = ∫ s^k·exp(a·s)·g(t - s) ds from 0 to t
-start at zero and obey I_0' = g + a·I_0 and I_k' = k·I_(k-1) + a·I_k. No other kernel has a finite chain.
+For a kernel s^k·exp(a·s) in the lag s, the integrals I_k(t) = ∫ s^k·exp(a·s)·g(t - s) ds from 0
+to t start at zero and obey I_0' = g + a·I_0 and I_k' = k·I_(k-1) + a·I_k.
 """
 
 from __future__ import annotations

@@ -87,7 +87,6 @@ def _draw_points(diagram: BifurcationDiagram, ax: Any, k: int, floor: float) -> 
             ha="right" if on_the_left else "left",
             fontsize=9,
             zorder=6,
-            bbox={"fc": "white", "ec": "none", "alpha": 0.7, "pad": 0.5},
         )
 
 

@@ -24,14 +24,15 @@ def start_text(fit: Fit) -> str:
 
 def sentences(fit: Fit) -> list[d.Line]:
     """What the data determine, and what they do not."""
-    known = [
-        [d.math(fit.symbols[name], value), f" ± {real_text(error, 3)}"]
-        for name, value in fit.estimates.items()
-        if (error := fit.stderr[name]) is not None
-    ]
+    known: list[d.Inline] = []
+    for name, value in fit.estimates.items():
+        if (error := fit.stderr[name]) is not None:
+            known += [", ", d.math(fit.symbols[name], value), f" ± {real_text(error, 3)}"]
+    return [*([["The data give ", *known[1:], "."]] if known else []), *doubts(fit)]
+
+
+def doubts(fit: Fit) -> list[d.Line]:
     lines: list[d.Line] = []
-    if known:
-        lines.append(["The data give ", *[p for item in known for p in (", ", *item)][1:], "."])
     if fit.unidentified:
         names = d.listed((d.math(fit.symbols[name]) for name in fit.unidentified), " and ")
         line = ["The data cannot identify ", *names, ": very different values fit as well."]
@@ -39,6 +40,9 @@ def sentences(fit: Fit) -> list[d.Line]:
             formulas = d.listed((d.math(c.formula) for c in fit.combinations), " and ")
             line += [" They do determine ", *formulas, "."]
         lines.append([*line, " Fix a value, or observe more."])
+    for rival in fit.rivals:
+        values = d.listed(d.math(fit.symbols[name], value) for name, value in rival.items())
+        lines.append(["The data cannot tell this fit from another, with ", *values, "."])
     return lines
 
 

@@ -196,6 +196,8 @@ class _Continuation:
                 nodes.append(node)
                 h = 1e-6
                 continue
+            if max(abs(direction[-1]), abs(self._direction(node)[-1])) < 1e-9:
+                break  # a line of equilibria at one value, along which only rounding changes
             nodes += [*self._special(last, node, h), node]
             back = (first.z - last.z) / self._units(last.z)
             is_closed = 0 < back @ direction <= h and np.linalg.norm(back) < 1.05 * back @ direction
@@ -278,14 +280,14 @@ class _Continuation:
         nearby = (
             abs(e[abs(e - eigenvalue).argmin()]) for e in (first.eigenvalues, last.eigenvalues)
         )
-        kind = crossing_type(eigenvalue, family.discrete, 1e-3 * max(nearby))
+        kind = crossing_type(eigenvalue, family.discrete, 0.05 * max(nearby))
         if kind == "transcritical":
             z[:-1][abs(z[:-1]) < 1e-6 * self.sizes] = 0
             turns = first.tangent[-1] * last.tangent[-1] < 0
             if turns:
                 kind = "fold" if first.unstable != last.unstable else "pitchfork"
         states = family.all_states(z[None, :-1], z[None, -1:])[0]
-        crossing = Crossing(kind, float(z[-1]), states, eigenvalue)
+        crossing = Crossing(kind, float(z[-1]) + 0.0, states, eigenvalue)
         if kind in ("transcritical", "pitchfork"):
             crossing = self._switch(crossing, z, first)
         units = self._units(z)

@@ -25,11 +25,11 @@ from symmodels.studies.bifurcations.results import Branch, Type
 
 # Equilibria that meet at a value are within ε^(1/3) of each other at a distance ε from it, and an
 # eigenvalue that crosses has moved by about ε. The working precision is well below both.
-_BITS = 1_200
-_EPSILON = flint.fmpq(1, 10**72)
-_MEETING = flint.fmpq(1, 10**19)
-_NEUTRAL = 1e-160
-_INFINITE = 10**32
+_BITS = 1_800
+_EPSILON = flint.fmpq(1, 10**114)
+_MEETING = flint.fmpq(1, 10**33)
+_NEUTRAL = 1e-250
+_INFINITE = 10**45
 _SAMPLES = 240
 
 
@@ -66,7 +66,7 @@ class _Equilibrium:
 
     def is_at_a_pole(self) -> bool:
         sizes = (abs(self.curve.at(pole, self.u, self.p)) for pole in self.curve.poles)
-        return any(size < flint.fmpq(1, 10**30) for size in sizes)
+        return any(size < flint.fmpq(1, 10**50) for size in sizes)
 
 
 def _rounded(number: Fraction) -> Fraction:
@@ -140,10 +140,23 @@ def _crossings(curves: list[Curve], p: Fraction, epsilon: Fraction) -> Iterator[
 def _changes(meeting: list[_Equilibrium], before: int, after: int) -> list[tuple[Type, complex]]:
     if not (before and after):
         return [("fold", 0j)]
-    if (before, after) != (1, 1):
-        return [("transcritical" if before == after else "pitchfork", 0j)]
-    discrete = meeting[0].curve.family.discrete
-    spectra = [equilibrium.spectrum() for equilibrium in meeting]
+    if (before, after) == (1, 1):
+        return _eigenvalue_crossings(meeting)
+    # Other eigenvalues may cross at the same value, as in a life cycle that breeds once.
+    pairs = ([e for e in meeting if e.curve is curve] for curve in {e.curve for e in meeting})
+    others = (
+        c
+        for pair in pairs
+        if len({e.p for e in pair}) == len(pair) == 2
+        for c in _eigenvalue_crossings(pair)
+    )
+    found = {kind: z for kind, z in others if kind != "transcritical"}
+    return [("transcritical" if before == after else "pitchfork", 0j), *sorted(found.items())]
+
+
+def _eigenvalue_crossings(pair: list[_Equilibrium]) -> list[tuple[Type, complex]]:
+    discrete = pair[0].curve.family.discrete
+    spectra = [equilibrium.spectrum() for equilibrium in pair]
     changes: dict[Type, complex] = {}
     for z, _ in spectra[0]:
         alike = (

@@ -117,6 +117,8 @@ def family_of(model: Model, varied: Sequence[sp.Symbol]) -> Family:
     start = {x: e for x, e in start.items() if e.free_symbols <= set(symbols.values())}
     notes = []
     totals = linear_totals(list(increments.values()), model.states)
+    used = set().union(*(g.free_symbols for g in increments.values())) & increments.keys()
+    totals = [total for total in totals if total.has(*used)] if used else totals
     if counters := _counters(increments, totals):
         increments = {x: g for x, g in increments.items() if x not in counters}
         notes.append(

@@ -69,6 +69,7 @@ class Expansion:
         self, family: Family, crossing: Crossing, x: Array, entries: dict[tuple[int, ...], float]
     ) -> None:
         self.family, self.crossing, self.x, self._entries = family, crossing, x, entries
+        self._is_smooth = bool(np.isfinite(list(entries.values())).all())
         self.A = np.zeros((len(x), len(x)))
         for key, value in entries.items():
             if len(key) == 2:
@@ -103,7 +104,7 @@ class Expansion:
 
     def is_symmetric(self) -> bool:
         """Whether the quadratic coefficient vanishes, as it does at a pitchfork."""
-        if self._vectors is None:
+        if self._vectors is None or not self._is_smooth:
             return False
         p, q = self._vectors
         second = abs(p.conj() @ self._form(q, q))
@@ -145,7 +146,7 @@ class Expansion:
         resonant = (
             discrete and frequency and min(abs(frequency - 2 * np.pi / k) for k in (3, 4)) < 1e-7
         )
-        if self._vectors is None or resonant:
+        if self._vectors is None or resonant or not self._is_smooth:
             return None
         (p, q), z = self._vectors, self.crossing.eigenvalue
         shifts = (0, (z + 1) ** 2 - 1 if discrete else 2 * z)
@@ -193,8 +194,9 @@ class Expansion:
     def _direction(self, invading: list[sp.Symbol]) -> Criticality | None:
         assert self._vectors is not None
         p, q = self._vectors
-        a = (p.conj() @ self._form(q, q)).real * np.sign(self._motion[invading[0]])
-        size = abs(p) @ self._form(q, q, absolute=True).real
+        with np.errstate(invalid="ignore"):  # as x^1.5 has no second derivative at 0
+            a = (p.conj() @ self._form(q, q)).real * np.sign(self._motion[invading[0]])
+            size = abs(p) @ self._form(q, q, absolute=True).real
         if self.crossing.is_alone or not abs(a) > _DEGENERATE * size:
             return None
         return "forward" if a < 0 else "backward"

@@ -24,7 +24,14 @@ from symmodels.model.exact import exact_number
 from symmodels.model.numeric import Array, compile_expressions
 from symmodels.simulation.plan import choice
 
-DAYS = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
+DAYS = {
+    "minutes": 1 / 1440,
+    "hours": 1 / 24,
+    "days": 1.0,
+    "weeks": 7.0,
+    "months": 365.25 / 12,
+    "years": 365.25,
+}
 _NAME = r"[^\W\d]\w*"
 _ARROW = re.compile(rf"({_NAME})?\s*(?:->|→)\s*({_NAME})?")
 _YEARS = (1000, 2500)
@@ -82,6 +89,12 @@ def gather(
         raise series.sheet.error(row, "a map moves in whole steps, and this time lies between two.")
     distinct = np.unique(t)
     first = max(0, 2 * distinct[0] - distinct[1]) if len(distinct) > 1 else 0
+    gaps = np.diff(distinct)
+    if totals and len(gaps) > 2 and (uneven := gaps > 1.5 * np.median(gaps)).any():
+        notes.append(
+            f"The row at time {distinct[1:][uneven][0]:g} follows a gap, and is taken as the total"
+            " over all of it. If a row is only missing, add it with an empty cell."
+        )
     since = np.append(first, distinct)[np.searchsorted(distinct, t)]
     for target in targets:
         target.values[t < 0] = np.nan
@@ -213,7 +226,10 @@ def _times(
     if unit is not None:
         raise InputError("a time unit applies to dates, and these times are numbers. Leave it out.")
     if start is None:
-        are_years = _YEARS[0] <= times.min() <= times.max() <= _YEARS[1]
+        is_other_unit = re.search(
+            r"\b(sec|min|h\b|hour|day|week|step|gen|m?s\b)", series.time_title.lower()
+        )
+        are_years = _YEARS[0] <= times.min() <= times.max() <= _YEARS[1] and not is_other_unit
         start = times.min() if are_years or times.min() < 0 else 0
     try:
         start = float(start)

@@ -8,11 +8,14 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from symmodels.model.numeric import Array
 from symmodels.studies.fitting.search import Minimum, Objective
 
 _REACH = math.log(1e4)  # in z; an end that is further off is taken to be none
-_MAX_REFITS = 24
+_LONGEST_STEP = 3.0
+_MAX_REFITS = 30
 
 
 class BetterFit(Exception):
@@ -39,38 +42,60 @@ def interval_end(
     # A value that has run towards 0 or infinity has its end back where the model's numbers are.
     reach = max(_REACH, (scale.start[k] - best.z[k]) * math.copysign(1, step) + _REACH)
     room = min(abs(bound - best.z[k]), reach if scale.is_log[k] else 1e4)
-    inner, inner_height, z = 0.0, 0.0, best.z
+    inner, inner_height, z, before = 0.0, 0.0, best.z, best.z - slant * math.copysign(1e-3, step)
     outer, outer_height = math.inf, math.inf
     distance = min(abs(step), 1.0)
     for _ in range(_MAX_REFITS):
         if objective.time_left() < 0:
             raise OutOfTime
         distance = min(distance, room)
-        move = math.copysign(distance - inner, step)
-        refit = objective.minimum(z + move * slant, fixed=k)
-        if refit.loss > best.loss + rise:  # perhaps only because the guess was poor
-            plain = z.copy()
-            plain[k] += move
-            if outer == math.inf and refit.loss > best.loss + 4 * rise:
-                refit = min(refit, objective.minimum(plain, fixed=k), key=lambda m: m.loss)
+        refit = _refit(
+            objective, before, z, k, best.z[k] + math.copysign(distance, step), best.loss + rise
+        )
         if refit.loss < best.loss - 0.01 * rise:
             raise BetterFit(refit.z)
         height = math.sqrt(max(refit.loss - best.loss, 0) / rise)
-        if abs(height - 1) < 5e-4:
+        if abs(height - 1) < 5e-4 and refit.converged:
             return float(refit.z[k])
         if height < 1:
             if distance == room:
                 is_given = scale.is_bounded[side][k] and room == abs(bound - best.z[k])
                 return float(bound) if is_given else None
-            slant = (refit.z - z) / move
-            inner, inner_height, z = distance, height, refit.z
+            inner, inner_height, before, z = distance, height, z, refit.z
+        elif not refit.converged and math.isfinite(refit.loss):
+            return None  # a search that has not settled shows no limit
         else:
             outer, outer_height = distance, height
         if outer == math.inf:
-            distance *= min(3, 1.02 / max(height, 0.1))
-        elif outer - inner < 1e-4 * outer:
-            break
-        else:
+            longest = distance + _LONGEST_STEP if scale.is_log[k] else math.inf
+            distance = min(distance * min(3, 1.02 / max(height, 0.1)), longest)
+        elif outer - inner > 1e-3 * outer:
             share = (1 - inner_height) / (outer_height - inner_height)
-            distance = inner + (outer - inner) * (max(share, 0.3) if outer_height > 2 else share)
+            distance = inner + (outer - inner) * (max(share, 0.5) if outer_height > 2 else share)
+        elif height < 1 and outer_height > 1.1:  # the outer refit may have begun too far off
+            distance, outer = outer, math.inf
+        else:
+            return float(best.z[k] + math.copysign(outer, step))
     return None if outer == math.inf else float(best.z[k] + math.copysign(outer, step))
+
+
+def _refit(
+    objective: Objective, before: Array, z: Array, k: int, target: float, good: float
+) -> Minimum:
+    """From the last two points of the valley, carried on straight in z or else in the values."""
+    scale = objective.scale
+    first, last = scale.values(before), scale.values(z)
+    held = np.where(np.arange(len(z)) == k, target, z)
+    guesses = np.array(
+        [
+            z + (z - before) * (target - z[k]) / (z[k] - before[k]),
+            scale.z(
+                last + (last - first) * (scale.values(held)[k] - last[k]) / (last[k] - first[k])
+            ),
+            held,
+        ]
+    )
+    guesses = np.clip(np.where(np.isfinite(guesses), guesses, held), scale.low, scale.high)
+    guesses[:, k] = target
+    refit = objective.minimum(min(guesses, key=objective.loss_at), fixed=k, evaluations=30)
+    return refit if refit.converged or refit.loss < good else objective.minimum(refit.z, fixed=k)

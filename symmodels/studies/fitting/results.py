@@ -56,6 +56,7 @@ class Fit(Displayed):
     intervals: Mapping[str, tuple[float | None, float | None]]
     unidentified: tuple[str, ...]
     combinations: tuple[Combination, ...]
+    rivals: tuple[Mapping[str, float], ...]  # other sets of values that fit as well
     criterion: str
     loss: float
     aic: float | None

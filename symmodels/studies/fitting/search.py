@@ -7,7 +7,9 @@ so each start is also fitted to the early data first, and to more and more of th
 
 from __future__ import annotations
 
+import itertools
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +22,7 @@ from symmodels.studies.fitting.unknowns import Scale
 _SCREENED_FOR_A_START = 100
 _SPREAD, _SPREAD_OF_A_GUESS = 0.5, 4.0  # standard deviations, in the logarithm
 _SHARES = (0.15, 0.3, 0.55)
-_ROUGH_EVALUATIONS, _EVALUATIONS = 40, 300
+_ROUGH, _EVALUATIONS = 40, 300
 _FAILED = 1e50
 _MAX_BATCH_VALUES = 5_000_000
 
@@ -62,8 +64,18 @@ class Objective:
         found, _ = losses.residuals(self.loss, self.table[:, :rows][present][:, None], values)
         return np.nan_to_num((found**2).sum(axis=0), nan=np.inf, posinf=np.inf)
 
+    def loss_at(self, z: Array) -> float:
+        data, values, _ = self.predicted(z)
+        return float(
+            np.nan_to_num((losses.residuals(self.loss, data, values)[0] ** 2).sum(), nan=np.inf)
+        )
+
     def minimum(
-        self, z: Array, rows: int | None = None, fixed: int | None = None, rough: bool = False
+        self,
+        z: Array,
+        rows: int | None = None,
+        fixed: int | None = None,
+        evaluations: int = _EVALUATIONS,
     ) -> Minimum:
         """The local one from z, with the coordinate `fixed` held."""
         from scipy.optimize import least_squares
@@ -94,7 +106,7 @@ class Objective:
         first = evaluated(ones)[0]
         if first[0] == _FAILED or not moving.any() or not first.any():
             return Minimum(origin, np.inf if first[0] == _FAILED else float(first @ first))
-        tolerance = 1e-5 if rough else 1e-8 if fixed is not None else 1e-13
+        tolerance = 1e-8 if fixed is not None else 1e-5 if evaluations == _ROUGH else 1e-13
         result = least_squares(
             lambda step: evaluated(step)[0],
             ones,
@@ -103,32 +115,56 @@ class Objective:
             ftol=tolerance,
             xtol=tolerance,
             gtol=None,
-            max_nfev=_ROUGH_EVALUATIONS if rough or fixed is not None else _EVALUATIONS,
+            max_nfev=evaluations,
         )
         return Minimum(at(result.x), 2 * float(result.cost), result.status > 0)
 
 
-def best_minimum(
-    objective: Objective, guessed: Array, starts: int, seed: int
-) -> tuple[Minimum, bool]:
-    """The best that was found, and whether there was time for every start."""
+@dataclass(frozen=True)
+class Search:
+    best: Minimum
+    others: list[Minimum]  # where each local search ended, roughly
+    tried_all: bool
+
+
+def search(objective: Objective, guessed: Array, starts: int, seed: int) -> Search:
     rng, scale = np.random.default_rng(seed), objective.scale
-    found = [objective.minimum(scale.start, rough=True)]
+    found = [objective.minimum(scale.start, evaluations=_ROUGH)]
     if starts > 1:
         found.append(_by_stages(objective, scale.start))
-    spread = np.where(guessed, _SPREAD_OF_A_GUESS, _SPREAD) * np.where(scale.is_log, 1, 1.5)
-    centre = scale.start
-    # The second round looks around the best of the first.
-    for count in ((starts - 1) * 2 // 3, starts - 1 - (starts - 1) * 2 // 3):
-        for k, z in enumerate(_promising(objective, centre, spread, count, rng)):
-            if objective.time_left() < 0.5:
-                return _polished(objective, found), False
-            found.append(_by_stages(objective, z) if k % 2 else objective.minimum(z, rough=True))
-        best = min(found, key=lambda minimum: minimum.loss)
-        if np.isfinite(best.loss):
-            centre = np.clip(best.z, scale.start - 4 * spread, scale.start + 4 * spread)
-            spread = np.minimum(spread, 1)
-    return _polished(objective, found), True
+    usual = np.where(guessed, _SPREAD_OF_A_GUESS, _SPREAD) * np.where(scale.is_log, 1, 1.5)
+    third = (starts - 1) // 3
+
+    def best() -> Array:
+        return min(found, key=lambda minimum: minimum.loss).z
+
+    def rounds() -> Iterator[Array]:
+        yield from _promising(objective, scale.start, usual, starts - 1 - third, rng)
+        centre = np.clip(best(), scale.start - 4 * usual, scale.start + 4 * usual)
+        yield from _promising(objective, centre, np.minimum(usual, 1), third - third // 3, rng)
+        yield from _exchanged(objective, best())[: third // 3 * 2]
+
+    for k, z in enumerate(rounds()):
+        if objective.time_left() < 0.5:
+            return Search(_polished(objective, found), found, False)
+        found.append(
+            _by_stages(objective, z) if k % 2 else objective.minimum(z, evaluations=_ROUGH)
+        )
+    return Search(_polished(objective, found), found, True)
+
+
+def _exchanged(objective: Objective, z: Array) -> list[Array]:
+    """With two values exchanged, best first: two rates in a chain often fit both ways."""
+    scale, options = objective.scale, []
+    for i, j in itertools.combinations(np.flatnonzero(scale.is_log)[:12], 2):
+        options.append(other := z.copy())
+        other[[i, j]] = z[[j, i]]
+    inside = [z for z in options if ((scale.low <= z) & (z <= scale.high)).all()]
+    return (
+        [inside[k] for k in objective.scores(np.array(inside), objective.rows).argsort()]
+        if inside
+        else []
+    )
 
 
 def _polished(objective: Objective, found: list[Minimum]) -> Minimum:
@@ -151,8 +187,8 @@ def _stages(objective: Objective) -> list[int]:
 def _by_stages(objective: Objective, z: Array) -> Minimum:
     for rows in _stages(objective):
         # Early data leave some values open, and those must not wander off.
-        z = np.clip(objective.minimum(z, rows, rough=True).z, z - 1.5, z + 1.5)
-    return objective.minimum(z, rough=True)
+        z = np.clip(objective.minimum(z, rows, evaluations=_ROUGH).z, z - 1.5, z + 1.5)
+    return objective.minimum(z, evaluations=_ROUGH)
 
 
 def _promising(

@@ -98,6 +98,11 @@ def _requests(free: Any) -> list[tuple[Any, Any]]:
 
 def _unknown(model: Model, name: str, symbol: sp.Symbol, bounds: Any, data: Data) -> Unknown:
     low, high = _assumed_bounds(model, symbol)
+    if (
+        any(symbol in sp.Add.make_args(t.expr) for t in data.targets if t.expr.is_Add)
+        and symbol.name not in model.taken_names
+    ):
+        low = -math.inf  # an offset
     try:
         given = (None, None) if bounds is None else tuple(bounds)
         low, high = (
