@@ -126,9 +126,9 @@ def assemble(
                 " form."
             )
     if not generic_complete:
-        reason = (
-            solved.reason if isinstance(solved, Unfinished) else "the equations have no closed form"
-        )
+        reason = "the equations have no closed form"
+        if isinstance(solved, Unfinished) or solved.is_pruned:
+            reason = getattr(solved, "reason", "the formulas grew too large")
         notes.append(f"Not all equilibria have formulas, because {reason}.")
         if not system.has_values:
             notes.append("Give every parameter a value to have the equilibria found numerically.")

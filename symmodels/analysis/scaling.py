@@ -21,6 +21,7 @@ from symmodels.algebra.ring import to_flint, to_sympy
 from symmodels.analysis import naming
 from symmodels.analysis.system import System
 from symmodels.model.definition import Model
+from symmodels.model.functions import If
 from symmodels.model.symbol_map import SymbolMap
 
 _MAX_CHOICES = 3_000
@@ -58,6 +59,8 @@ class _Dimensions:
             return [sum(column) for column in zip(*map(self.of, expr.args), strict=True)]
         if expr.is_Pow and expr.exp.is_Rational:
             return [entry * to_flint(expr.exp) for entry in self.of(expr.base)]
+        if isinstance(expr, If):
+            return self.of(sp.Piecewise((expr.args[1], expr.args[0]), (expr.args[2], True)))
         if isinstance(expr, sp.Piecewise):
             for relation in expr.atoms(sp.Rel):
                 self.equate(*relation.args)
@@ -111,7 +114,11 @@ def _scales(
         if any(row[: len(columns)])
     ]
     options = []
-    for chosen in itertools.islice(itertools.combinations(columns, len(rows)), _MAX_CHOICES):
+    pivots = tuple(next(j for j in columns if row[j]) for row in rows)  # these are sure to do
+    for chosen in (
+        *itertools.islice(itertools.combinations(columns, len(rows)), _MAX_CHOICES),
+        pivots,
+    ):
         square = flint.fmpq_mat([[row[j] for j in chosen] for row in rows])
         if square.det():
             powers = square.solve(flint.fmpq_mat(rows)).tolist()

@@ -13,10 +13,12 @@ from symmodels.algebra.budget import TooLarge
 from symmodels.algebra.evaluation import evaluate, random_values
 from symmodels.algebra.ring import denominators, leaves
 from symmodels.algebra.systems import Solution, Solutions, solve
+from symmodels.algebra.written import length
 from symmodels.analysis.system import System
 from symmodels.analysis.terms import collected
 
 _SUMS_WORTH_NAMING = 3
+_LONGEST = 3_000  # symbols and numbers in one equilibrium: about five pages
 
 
 @dataclass(frozen=True)
@@ -25,9 +27,23 @@ class Solved:
 
     system: System
     solutions: Solutions
+    is_pruned: bool = False  # of solutions that are too long to be of use
 
 
 def solve_generic(system: System, preferred: tuple[sp.Symbol, ...]) -> Solved:
+    solved = _solved(system, preferred)
+    kept = [
+        solution
+        for solution in solved.solutions.found
+        if sum(map(length, (*solution.values.values(), solution.polynomial or sp.S.One)))
+        <= _LONGEST
+    ]
+    if len(kept) == len(solved.solutions.found):
+        return solved
+    return Solved(solved.system, replace(solved.solutions, found=kept, complete=False), True)
+
+
+def _solved(system: System, preferred: tuple[sp.Symbol, ...]) -> Solved:
     """Solve with rate sums abbreviated if that helps, and exponents at their values if need be."""
     sums = len(set(system.loss_rates.values()))
     is_large = sums >= _SUMS_WORTH_NAMING and len(system.states) > _SUMS_WORTH_NAMING
@@ -43,7 +59,7 @@ def solve_generic(system: System, preferred: tuple[sp.Symbol, ...]) -> Solved:
     exponents = {s for p in powers if p.base.has(*system.states) for s in p.exp.free_symbols}
     if not solutions.complete and exponents and exponents <= system.given.keys():
         fixed = {s: value for s, value in system.given.items() if s in exponents}
-        again = solve_generic(system.with_fixed(fixed), preferred)
+        again = _solved(system.with_fixed(fixed), preferred)
         if again.solutions.complete:
             return again
     return Solved(system, solutions)

@@ -74,7 +74,7 @@ class _Integration:
         self.fired_at: list[float] = []
 
     def run(self) -> Trajectories:
-        until, jumps, known = self.plan.until, [], None
+        until, jumps, known, at_a_jump = self.plan.until, [], None, True
         while True:
             self._apply_events()
             if self.t >= until:
@@ -82,8 +82,17 @@ class _Integration:
             if known is None or not np.array_equal(known, self.p):
                 jumps, known = self.switches.between(self.t, until, self.p)[::-1], self.p.copy()
             earliest = self.t
-            while jumps and jumps[-1][0] <= earliest + _SAME_TIME * until:
+            if at_a_jump and jumps and jumps[-1][0] == self.t:  # t > c has not yet turned true
+                rows = int(np.searchsorted(self.plan.times, self.t, "right"))
+                self._record(rows, lambda _: self.y[:, None])
+            # Events are looked at after each jump, since t == c holds only between two of them.
+            while (
+                jumps
+                and jumps[-1][0] <= earliest + _SAME_TIME * until
+                and not (self.events and earliest > self.t)
+            ):
                 earliest = max(earliest, jumps.pop()[1])
+            at_a_jump = earliest > self.t
             if earliest > self.t:
                 self.t = earliest
                 continue

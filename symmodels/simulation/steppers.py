@@ -147,10 +147,17 @@ class AdaptiveStepper:
             "max_step": self._longest,
         }
         if self._name in ("LSODA", "Radau", "BDF"):
-            options["jac"] = lambda t, y: np.nan_to_num(
-                self.problem.jacobian(t, y, p), posinf=0, neginf=0
-            )
+            options["jac"] = self._jacobian
         self._solver = getattr(integrate, self._name)(rate, t, y, end, **options)
+
+    def _jacobian(self, t: float, y: Array) -> Array:
+        """With absent states cut off, or rounding in the linear solves would bring them to life."""
+        matrix = np.nan_to_num(self.problem.jacobian(t, y, self._p), posinf=0, neginf=0)
+        absent = (y == 0) & (self._rate(t, y) == 0)
+        while (fed := absent & matrix[:, ~absent].any(axis=1)).any():
+            absent &= ~fed
+        matrix[np.ix_(~absent, absent)] = 0
+        return matrix
 
     def step(self) -> None:
         self._count += 1

@@ -278,3 +278,23 @@ def test_a_tiny_start_keeps_its_digits(method):
     assert run["x"][-1] == pytest.approx(1 / (1 + 1e60 * np.exp(-138)), rel=1e-6)
     fed = sm.simulate(model("x' = 1 - x; x(0) = 1e-200"), 1, method=method)
     assert fed["x"][-1] == pytest.approx(1 - np.exp(-1))
+
+
+def test_an_equality_of_time_inside_a_condition_fires():
+    found = model("x' = 0\nx(0) = 0\nwhen t == 1 or (t > 2 and mod(t, 2) == 1): x = x + 1")
+    assert sm.simulate(found, 6).event_times == (1, 3, 5)
+
+
+def test_a_row_at_a_strict_threshold_is_before_the_event():
+    found = model(
+        "x' = 0\nx(0) = 0\nwhen t > 0: x = x + 1\nwhen t > 1: x = x + 1\nwhen t >= 2: x = 9"
+    )
+    assert sm.simulate(found, 3, points=4)["x"].tolist() == [0, 1, 9, 9]
+
+
+def test_conditions_on_piecewise_names_do_not_multiply_out():
+    names = "\n".join(
+        f"a{k} = if(a{k - 1} > {k}/10, max(a{k - 1}, x), {k}/10)" for k in range(1, 6)
+    )
+    run = sm.simulate(model(f"a0 = min(t, 1)\n{names}\nx' = a5\nx(0) = 0"), 1)
+    assert run["x"][-1] == pytest.approx(0.25 + 0.375)

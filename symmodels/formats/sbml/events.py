@@ -38,6 +38,8 @@ def add_events(draft: Draft, sources: list[Source]) -> None:
 
     def moment(source: Source) -> sp.Expr | None:
         trigger = written_with(source.trigger, written_out).xreplace(numbers)
+        if isinstance(trigger, sp.Eq) and trigger.lhs == draft.time and trigger.rhs.is_number:
+            return trigger.rhs
         is_timed = isinstance(trigger, sp.Ge | sp.Gt | sp.Le | sp.Lt) and trigger.gts == draft.time
         return trigger.lts if is_timed and trigger.lts.is_number else None
 
