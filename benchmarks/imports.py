@@ -42,11 +42,13 @@ def against_the_peer(model, path, until, columns):
     run = sm.simulate(model, until, points=101, columns=columns)
     try:
         expected = peer_run(path, until, columns)
+        early = peer_run(
+            path, until / 100, columns
+        )  # a state may rise and fall before the first row
     except RuntimeError as error:
         raise sm.ComputationError(f"the peer fails: {error}") from None
-    return corpus.misfit(
-        columns, run.t, expected, run.values, 1e-4 * abs(expected).max(axis=0) + 1e-14, 0
-    )
+    sizes = abs(np.vstack([expected, early])).max(axis=0)
+    return corpus.misfit(columns, run.t, expected, run.values, 1e-4 * sizes + 1e-14, 0)
 
 
 @corpus.judged

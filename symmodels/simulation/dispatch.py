@@ -6,13 +6,14 @@ import contextlib
 import itertools
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from symmodels.errors import InputError, SymmodelsWarning, suggestion
+from symmodels.errors import ComputationError, InputError, SymmodelsWarning, suggestion
 from symmodels.formats.formulas import formula
 from symmodels.model import names
 from symmodels.model.definition import Model, require_model
@@ -24,6 +25,7 @@ from symmodels.simulation.plan import STOCHASTIC, Plan, as_the_model_says, make_
 from symmodels.simulation.problem import Problem, problem_of
 from symmodels.simulation.results import Ensemble, Run, Trajectories
 from symmodels.simulation.scheduling import Workforce
+from symmodels.simulation.steppers import default_atol
 
 _BOUNDARY_SHARE_THAT_MATTERS = 1e-3
 
@@ -75,7 +77,7 @@ def simulate(
         "boundary": plan.boundary,
     }
     if paths is None and np.ndim(increments) < 3:
-        found = solve(problem, plan)
+        found = _with_faint_states(problem, plan, solve(problem, plan))
         about |= {
             "event_times": tuple(t + origin for t in found.events),
             "jumps": found.jumps,
@@ -115,6 +117,18 @@ def solve(problem: Problem, plan: Plan) -> Trajectories:
     if plan.method not in STOCHASTIC:
         return run_one(problem, plan)
     (found,) = Workforce(1).results([partial(run_paths, problem, plan, range(1))], 1)
+    return found
+
+
+def _with_faint_states(problem: Problem, plan: Plan, found: Trajectories) -> Trajectories:
+    """Again with a finer absolute tolerance, if a population never rose far above the first."""
+    if plan.dt or plan.atol or plan.method in ("map", *STOCHASTIC):
+        return found
+    peaks, atol = found.states.max(axis=(1, 2)), default_atol(plan, problem.y0)
+    is_faint = problem.nonnegative & (peaks > 1e-6 * atol) & (peaks < 1e5 * atol)
+    with contextlib.suppress(ComputationError):
+        if is_faint.any():
+            return solve(problem, replace(plan, atol=min(atol.min(), 1e-8 * peaks[is_faint].min())))
     return found
 
 

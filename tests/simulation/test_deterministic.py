@@ -298,3 +298,9 @@ def test_conditions_on_piecewise_names_do_not_multiply_out():
     )
     run = sm.simulate(model(f"a0 = min(t, 1)\n{names}\nx' = a5\nx(0) = 0"), 1)
     assert run["x"][-1] == pytest.approx(0.25 + 0.375)
+
+
+def test_a_state_that_stays_tiny_is_still_resolved():
+    run = sm.simulate(model("x' = -x/100\ny' = 1e-12*x - 40*y\nx(0) = 1; y(0) = 0"), 1)
+    exact = 1e-12 / 39.99 * (np.exp(-run.t / 100) - np.exp(-40 * run.t))
+    assert run["y"] == pytest.approx(exact, rel=1e-5, abs=0)
