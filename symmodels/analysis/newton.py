@@ -6,10 +6,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
 
 from symmodels.model.calculus import jacobian
-from symmodels.model.numeric import Array, compile_expressions
+from symmodels.model.numeric import Array, Indices, Mask, compile_expressions
 
 _HALVINGS = 10
 
@@ -35,7 +34,7 @@ class Equations:
 
 
 def pseudo_inverses(matrices: Array) -> Array:
-    return np.linalg.pinv(matrices, rcond=1e-14)
+    return np.asarray(np.linalg.pinv(matrices, rcond=1e-14), float)
 
 
 def inverses(matrices: Array) -> Array:
@@ -52,7 +51,7 @@ def newton(
     p: Array,
     iterations: int = 80,
     invert: Callable[[Array], Array] = pseudo_inverses,
-) -> tuple[Array, NDArray[np.intp]]:
+) -> tuple[Array, Indices]:
     """Damped Gauss-Newton. Returns the roots, and for each the row that it started from."""
     rows, roots, origins = np.arange(len(x)), [x[:0]], [np.arange(0)]
     with np.errstate(all="ignore"):
@@ -62,7 +61,8 @@ def newton(
             roots.append(x[exact])
             origins.append(rows[exact])
             alive = np.isfinite(residual).all(axis=1) & np.isfinite(matrix).all(axis=(1, 2))
-            x, rows, residual, matrix = (a[alive & ~exact] for a in (x, rows, residual, matrix))
+            alive &= ~exact
+            x, rows, residual, matrix = x[alive], rows[alive], residual[alive], matrix[alive]
             if not len(x):
                 break
             inverse = invert(matrix)
@@ -86,7 +86,7 @@ def newton(
 
 
 def scattered(
-    count: int, own: Array, scales: Sequence[float], signed: Array, seed: int = 0
+    count: int, own: Array, scales: Sequence[float], signed: Mask, seed: int = 0
 ) -> Array:
     """Starts around each unknown's `own` size and the other `scales`, some on the boundary."""
     rng, shape = np.random.default_rng(seed), (count, len(own))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
 
@@ -66,7 +67,7 @@ def _likely_rows(table: MatrixTable) -> str:
     readings = {"to": table.array.T, "from": table.array}
     if (table.array == table.array.T).all():
         return "to"
-    tests = [
+    tests: list[Callable[[Array], object]] = [
         lambda a: _misses(a).max() <= 1e-9,
         lambda a: a.max() <= 1 and np.mean(_misses(a) <= 1e-9) > 0.5,
         lambda a: _misses(a).max() <= _ROUNDING,
@@ -110,13 +111,13 @@ def _normalised(by_source: list[list[Fraction]], table: MatrixTable) -> list[lis
     """A row that misses 1 only by the rounding of its digits is scaled: 0.333 three times."""
     result = []
     for row in by_source:
-        total, live = sum(row), [x for x in row if x]
+        total, live = sum(row, Fraction(0)), [x for x in row if x]
         digits = max(next((k for k in range(17) if (x * 10**k).denominator == 1), 17) for x in live)
         slack = Fraction(len(live), 2 * 10**digits) if digits > 1 else 0
         if abs(total - 1) > slack + Fraction(1, 10**12):
             return by_source
         result.append([x / total for x in row])
-    if any(abs(sum(row) - 1) > 1e-12 for row in by_source):
+    if any(abs(sum(row, Fraction(0)) - 1) > 1e-12 for row in by_source):
         warnings.warn(
             f"the chances in {table.sheet.source} add up to 1 only within their rounding, and were"
             " scaled to do so exactly.",

@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from symmodels.model.definition import Model
 
 Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+Spectrum = NDArray[np.inexact[Any]]
 Function = Callable[[Any, Any, Any], Array]
 
 

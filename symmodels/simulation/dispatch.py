@@ -17,11 +17,12 @@ from symmodels.errors import ComputationError, InputError, SymmodelsWarning, sug
 from symmodels.formats.formulas import formula
 from symmodels.model import names
 from symmodels.model.definition import Model, require_model
+from symmodels.model.validation import STOCHASTIC
 from symmodels.simulation import ensembles
 from symmodels.simulation.batches import run_one
 from symmodels.simulation.events import Events
 from symmodels.simulation.paths import run_paths, stops
-from symmodels.simulation.plan import STOCHASTIC, Plan, as_the_model_says, make_plan, step_count
+from symmodels.simulation.plan import Plan, as_the_model_says, make_plan, step_count
 from symmodels.simulation.problem import Problem, problem_of
 from symmodels.simulation.results import Ensemble, Run, Trajectories
 from symmodels.simulation.scheduling import Workforce
@@ -61,7 +62,14 @@ def simulate(
     - `increments` are Wiener increments to use: by step and process, or by path, step and process.
     """
     require_model(model)
-    given = {"dt": dt, "steps": steps, "rtol": rtol, "atol": atol, "paths": paths, "seed": seed}
+    given: dict[str, Any] = {
+        "dt": dt,
+        "steps": steps,
+        "rtol": rtol,
+        "atol": atol,
+        "paths": paths,
+        "seed": seed,
+    }
     given |= {"boundary": boundary, "increments": increments}
     method, until = as_the_model_says(model, method, until, given)
     plan = make_plan(model.plain, method, until, points, round, **given)
@@ -128,7 +136,8 @@ def _with_faint_states(problem: Problem, plan: Plan, found: Trajectories) -> Tra
     is_faint = problem.nonnegative & (peaks > 1e-6 * atol) & (peaks < 1e5 * atol)
     with contextlib.suppress(ComputationError):
         if is_faint.any():
-            return solve(problem, replace(plan, atol=min(atol.min(), 1e-8 * peaks[is_faint].min())))
+            finer = min(atol.min(), 1e-11 * peaks[is_faint].min())
+            return solve(problem, replace(plan, atol=finer))
     return found
 
 

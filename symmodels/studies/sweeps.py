@@ -16,11 +16,12 @@ import sympy as sp
 from symmodels.errors import ComputationError, InputError, SymmodelsWarning
 from symmodels.model.definition import Model, require_model
 from symmodels.model.numeric import Array
+from symmodels.model.validation import STOCHASTIC
 from symmodels.simulation import ensembles
 from symmodels.simulation.batches import run_many, runs_in_a_task
 from symmodels.simulation.dispatch import boundary_share, quantities, warn_of_boundary
 from symmodels.simulation.paths import check_start
-from symmodels.simulation.plan import STOCHASTIC, Plan, as_the_model_says, check_size, make_plan
+from symmodels.simulation.plan import Plan, as_the_model_says, check_size, make_plan
 from symmodels.simulation.problem import Problem
 from symmodels.simulation.results import Table
 from symmodels.simulation.scheduling import Workforce

@@ -17,9 +17,10 @@ from symmodels.analysis.whole import Analysis, analyze
 from symmodels.errors import ComputationError, InputError, ModelError
 from symmodels.model.definition import Model, require_model
 from symmodels.model.numeric import Array
+from symmodels.model.validation import STOCHASTIC
 from symmodels.simulation.dispatch import solve
 from symmodels.simulation.horizon import suggested_until
-from symmodels.simulation.plan import STOCHASTIC, Plan, make_plan, positive, resolve_method, whole
+from symmodels.simulation.plan import Plan, make_plan, positive, resolve_method, whole
 from symmodels.simulation.problem import Problem
 from symmodels.simulation.tableaus import TABLEAUS
 from symmodels.verification import claims, convergence, noise, perturbations, trajectories

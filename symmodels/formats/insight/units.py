@@ -118,11 +118,11 @@ class Units:
 
     def _product(self, tokens: list[str], sign: str) -> Unit:
         """`per` binds more loosely than * and /."""
-        signs, part = (
-            (("per",), lambda: self._product(tokens, "*"))
-            if sign == "per"
-            else (("*", "/"), lambda: self._factor(tokens))
-        )
+        signs = ("per",) if sign == "per" else ("*", "/")
+
+        def part() -> Unit:
+            return self._product(tokens, "*") if sign == "per" else self._factor(tokens)
+
         unit = part()
         while tokens and tokens[-1] in signs:
             unit = unit * part() if tokens.pop() == "*" else unit * part() ** -1

@@ -84,7 +84,12 @@ class Quantities:
 
     def _keep_used_rates(self, events: list[Source]) -> None:
         used: set[sp.Symbol] = set()
-        self._everywhere(lambda expr: (used.update(expr.free_symbols), expr)[1], events)
+
+        def noted(expr: sp.Basic) -> sp.Basic:
+            used.update(expr.free_symbols)
+            return expr
+
+        self._everywhere(noted, events)
         for name in [name for name in self.optional if name in used]:
             self.draft.named[name] = self.optional.pop(name)
 

@@ -34,7 +34,8 @@ class Settings:
 
     def _text(self, stem: str) -> str:
         """An option may go on past its name: meth, method."""
-        return next((v for k, v in reversed(self._given.items()) if k.startswith(stem)), "").lower()
+        texts = [text for name, text in self._given.items() if name.startswith(stem)]
+        return texts[-1].lower() if texts else ""
 
     def _number(self, name: str, default: str) -> sp.Rational:
         if not (found := NUMBER.match(self._given.get(name, default))):

@@ -79,7 +79,7 @@ def describe(diagram: BifurcationDiagram) -> Iterator[d.Block]:
     states = diagram.states[:_MAX_STATES]
     header: list[d.Line] = [[d.math(sp.Symbol(diagram.varied[0]))], ["Type"], ["Direction"]]
     header.append(d.listed(d.math(sp.Symbol(x)) for x in states))
-    rows = [
+    rows: list[list[d.Line]] = [
         [
             [real_text(point.parameter, _DIGITS)],
             [NAMES.get(point.type, point.type)],

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from symmodels.kernels.specs import Rates, Symbols
-from symmodels.model.numeric import Array
+from symmodels.model.numeric import Array, Mask
 from symmodels.simulation.bare_runs import BareRuns
 from symmodels.studies.bifurcations.family import Family
 from symmodels.studies.bifurcations.results import Attractors, Branch
@@ -54,7 +54,7 @@ def _starts(family: Family, found: list[list[tuple[Array, Array]]], p: Array) ->
 
     def promise(pair: tuple[Array, Array]) -> tuple[bool, int]:
         rising = pair[1][family.growth(pair[1]) > 0]
-        return bool(rising.imag.any() or (rising.real < 0).any()), np.count_nonzero(pair[0])
+        return bool(rising.imag.any() or (rising.real < 0).any()), int(np.count_nonzero(pair[0]))
 
     for k, pairs in enumerate(found):
         if pairs:
@@ -138,7 +138,7 @@ def _paths(runs: BareRuns, x: Array, p: Array, deadline: float) -> Array:
     return paths
 
 
-def _oscillates(paths: Array) -> tuple[Array, Array]:
+def _oscillates(paths: Array) -> tuple[Mask, Mask]:
     """For each run, whether it still moves, and whether its last two quarters swing alike."""
     earlier, later = np.split(paths[:, -2 * (_LOOKS // 4) :], 2, axis=1)
     before, after = np.ptp(earlier, axis=1), np.ptp(later, axis=1)

@@ -20,7 +20,7 @@ from symmodels.algebra.ring import denominators
 from symmodels.analysis.newton import newton
 from symmodels.analysis.results import Stability
 from symmodels.model.calculus import jacobian, switches
-from symmodels.model.numeric import Array, compile_expressions
+from symmodels.model.numeric import Array, Spectrum, compile_expressions
 from symmodels.studies.bifurcations.family import Family
 from symmodels.studies.bifurcations.findings import SURFACES, Crossing, Findings, crossing_type
 from symmodels.studies.bifurcations.normal_forms import NormalForms
@@ -38,7 +38,7 @@ _BISECTIONS = 44
 class _Node:
     z: Array
     tangent: Array
-    eigenvalues: Array
+    eigenvalues: Spectrum
     unstable: int
     neutral: int
     piece: tuple[bool, ...]

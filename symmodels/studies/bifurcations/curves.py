@@ -101,7 +101,7 @@ class Curve:
         a = a[live[0] : live[-1] + 1]  # without the eigenvalues that never move
         tests = [a[0], a[-1]] if self.family.discrete else [a[0]]
         if len(a) > 2:
-            even, odd = (sum(c * w**k for k, c in enumerate(a[i::2])) for i in (0, 1))
+            even, odd = (sum((c * w**k for k, c in enumerate(a[i::2])), 0 * w) for i in (0, 1))
             pairs = odd if len(a) == 3 else even.resultant(odd, _S)
             self.is_tested_in_full &= len(a) == 3 or bool(self._remainder(pairs))
             tests.append(pairs)

@@ -64,7 +64,8 @@ def bifurcate(
     clock = Budget(positive("the budget", budget))
     if len(ranges) == 2:
         return _region_map(family, clock, notes, about)
-    diagram = _diagram(family, *ranges.values(), clock, notes, about)
+    (ends,) = ranges.values()
+    diagram = _diagram(family, ends, clock, notes, about)
     return replace(diagram, points=placed.restore(diagram.points))
 
 
@@ -136,9 +137,10 @@ def _region_map(
     family: Family, clock: Budget, notes: list[str], about: dict[str, Any]
 ) -> RegionMap:
     def axes_of(cells: int) -> Any:
-        return tuple(regions.axis(*ends, cells) for ends in about["ranges"])
+        return tuple(regions.axis(low, high, cells) for low, high in about["ranges"])
 
-    axes, exact = axes_of(regions.EXACT_CELLS), _NOT_RATIONAL
+    axes = axes_of(regions.EXACT_CELLS)
+    exact: tuple[Any, bool, bool] | Unfinished = _NOT_RATIONAL
     if family.is_rational:
         exact = clock.run(regions.from_formulas, family, axes, share=_EXACT_SHARE)
     if isinstance(exact, Unfinished) or not exact[1]:

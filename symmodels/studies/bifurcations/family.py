@@ -17,7 +17,7 @@ from symmodels.analysis.system import System
 from symmodels.errors import ModelError
 from symmodels.formats.formulas import formula
 from symmodels.model.definition import Model
-from symmodels.model.numeric import Array, Function, compile_expressions
+from symmodels.model.numeric import Array, Function, Mask, Spectrum, compile_expressions
 from symmodels.model.resolution import resolve
 
 _DIGITS_OF_A_CONSTANT = 40
@@ -63,9 +63,9 @@ class Family:
         exprs = list(self.states.values())
         return compile_expressions(exprs, sp.Dummy(), self.unknowns, self.varied)
 
-    def are_feasible(self, values: Array) -> Array:
+    def are_feasible(self, values: Array) -> Mask:
         """For rows of states."""
-        return ((values >= 0) | [x in self.signed for x in self.states]).all(axis=-1)
+        return np.asarray(((values >= 0) | [x in self.signed for x in self.states]).all(axis=-1))
 
     def starts(self, p: Array) -> Array | None:
         """The model's initial values of the unknowns, for each row of varied values."""
@@ -85,9 +85,9 @@ class Family:
         signed = signed | (np.arange(len(p)) % 5 == 4)[:, None]
         return scattered(len(p), np.where(sizes > 0, sizes, 1), scales, signed, seed)
 
-    def growth(self, eigenvalues: Array) -> Array:
+    def growth(self, eigenvalues: Spectrum) -> Array:
         """Positive for the unstable ones among the eigenvalues of the increments' derivative."""
-        return abs(eigenvalues + 1) - 1 if self.discrete else eigenvalues.real
+        return np.asarray(np.abs(eigenvalues + 1) - 1 if self.discrete else eigenvalues.real)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}

@@ -19,12 +19,13 @@ from __future__ import annotations
 
 import itertools
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from symmodels.model.calculus import gradient
-from symmodels.model.numeric import Array, compile_expressions
+from symmodels.model.numeric import Array, Spectrum, compile_expressions
 from symmodels.model.symbol_map import SymbolMap
 from symmodels.studies.bifurcations.family import Family
 from symmodels.studies.bifurcations.findings import Crossing
@@ -38,7 +39,7 @@ class NormalForms:
         self.family = family
         unknowns = family.unknowns
         # By equation and the unknowns differentiated by, in increasing order.
-        level = {(i,): g for i, g in enumerate(family.increments)}
+        level: dict[tuple[int, ...], sp.Expr] = {(i,): g for i, g in enumerate(family.increments)}
         self._entries: dict[tuple[int, ...], sp.Expr] = {}
         for _ in range(3):
             level = {
@@ -115,7 +116,7 @@ class Expansion:
         sizes = np.where(self.x != 0, abs(self.x), 1)
         return float(1 / (abs(q) / sizes).max())
 
-    def _form(self, *vectors: Array, absolute: bool = False) -> Array:
+    def _form(self, *vectors: Spectrum, absolute: bool = False) -> Any:
         """B or C. With `absolute`, the sum of the sizes of its terms."""
         result = np.zeros(len(self.x), dtype=complex)
         for (i, *indices), value in self._entries.items():
@@ -151,7 +152,7 @@ class Expansion:
         (p, q), z = self._vectors, self.crossing.eigenvalue
         shifts = (0, (z + 1) ** 2 - 1 if discrete else 2 * z)
 
-        def h(shift: complex, b: Array) -> Array:
+        def h(shift: complex, b: Spectrum) -> Spectrum:
             matrix = shift * np.eye(len(q)) - self.A
             if self.crossing.type != "pitchfork":
                 return np.linalg.solve(matrix, b)
@@ -161,9 +162,9 @@ class Expansion:
             h11, h20 = h(shifts[0], self._form(q, q.conj())), h(shifts[1], self._form(q, q))
         except np.linalg.LinAlgError:
             return None
-        parts = [(q, q, q.conj()), (q, 2 * h11), (q.conj(), h20)]
+        parts: list[tuple[Spectrum, ...]] = [(q, q, q.conj()), (q, 2 * h11), (q.conj(), h20)]
         total = sum(p.conj() @ self._form(*part) for part in parts) / (z + 1 if discrete else 1)
-        size = sum(abs(p) @ self._form(*part, absolute=True).real for part in parts)
+        size = sum(float(abs(p) @ self._form(*part, absolute=True).real) for part in parts)
         if not abs(total.real) > _DEGENERATE * size:
             return None
         return "supercritical" if total.real < 0 else "subcritical"

@@ -49,9 +49,8 @@ class Estimate:
     def _linearise(self, best: Minimum) -> None:
         self.best, loss = best, self.objective.loss
         self.data, self.fitted, slopes = self.objective.predicted(best.z)
-        self.at_bound = (
-            self.scale.is_bounded & (abs(best.z - [self.scale.low, self.scale.high]) < 1e-6)
-        ).any(axis=0)
+        gaps = abs(best.z - [self.scale.low, self.scale.high])
+        self.at_bound = np.asarray((self.scale.is_bounded & (gaps < 1e-6)).any(axis=0))
         # On its log scale a value only tends to 0. It has got there if 0 fits as well.
         sunk = self.scale.is_log & (best.z < self.scale.start - 12)
         self.at_zero = sunk & (abs(slopes).max(axis=0) < 1e-5 * abs(self.fitted).max())

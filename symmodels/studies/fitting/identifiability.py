@@ -59,7 +59,7 @@ class Uncertainty:
         """`elsewhere` is another z with its flat directions: a formula must hold there too."""
         involved = np.flatnonzero(self.is_unidentified)
         values, slopes = scale.values(z)[involved], scale.slopes(z)[involved]
-        own = [symbols[k] for k in involved]
+        own = [symbols[k] for k in involved.tolist()]
         covariance = self.covariance[np.ix_(involved, involved)]
         other_slopes, other_flat = scale.slopes(elsewhere[0])[involved], elsewhere[1][:, involved]
 

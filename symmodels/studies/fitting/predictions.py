@@ -10,7 +10,7 @@ import sympy as sp
 
 from symmodels.model.calculus import gradient
 from symmodels.model.definition import Model
-from symmodels.model.numeric import Array, compile_expressions
+from symmodels.model.numeric import Array, Indices, compile_expressions
 from symmodels.model.resolution import resolve
 from symmodels.model.symbol_map import SymbolMap
 from symmodels.simulation.problem import Problem
@@ -73,13 +73,13 @@ class Predictor:
         through = np.where(s == 0, 0, partial[:, : len(x), :, None] * s).sum(axis=1)
         return self._values(t, x, p), through + partial[:, len(x) :].transpose(0, 2, 1)
 
-    def _over_intervals(self, x: Array, now: Array, before: Array) -> Array:
+    def _over_intervals(self, x: Array, now: Indices, before: Indices) -> Array:
         result = x[:, now]
         result[self._totals] -= x[self._totals][:, before]
         return result
 
 
-def _merged(t: Array, since: Array) -> tuple[Array, Array]:
+def _merged(t: Array, since: Array) -> tuple[Array, Indices]:
     times, places = np.unique(np.concatenate([[0], t, since]), return_inverse=True)
     return times, places[1:].reshape(2, -1)
 

@@ -157,7 +157,7 @@ class Sensitivities:
             q = np.vstack([p, np.tile(np.array(window)[:, None], p.shape[1])])
             found, stiff = compiled.runs.many(x, q, local, atol, longest)
             # In a batch, a few stiff runs are wild guesses that are not worth their time.
-            for k in np.flatnonzero(stiff & (stiff.mean() > 0.3)):
+            for k in np.flatnonzero(stiff & (stiff.mean() > 0.3)).tolist():
                 found[..., k] = compiled.runs.stiff(x[:, k], q[:, k], local, atol[:, k], longest)
             result[:, rows], x = found[:, :-1], found[:, -1]
         return result
