@@ -28,6 +28,11 @@ def symbol(candidates: Iterable[str], taken: Collection[str]) -> sp.Symbol:
     return sp.Symbol(next(free, None) or names.fresh(candidates[0], taken))
 
 
+def eigenvalue(taken: Collection[str]) -> sp.Symbol:
+    """The variable of a characteristic polynomial."""
+    return symbol(["z", "s", "lambda"], taken)
+
+
 def needed(where: Mapping[sp.Symbol, sp.Expr], exprs: Iterable[sp.Basic]) -> SymbolMap[sp.Expr]:
     """Those abbreviations that the expressions use, directly or not, in their order."""
     used = set().union(*(expr.free_symbols for expr in exprs))

@@ -21,8 +21,16 @@ def short(
     expr: sp.Expr, system: System, values: Mapping[sp.Symbol, sp.Expr] | None = None
 ) -> sp.Expr:
     """One expression in its short form. Differences are positive at the values, if they can be."""
-    ring = Ring([expr, *system.sums, *system.sums.values()])
-    return Compactor(ring, _style(ring, system, values or {})).expression(ring.ratio(expr))
+    compactor = plain_compactor([expr], system, values)
+    return compactor.expression(compactor.ring.ratio(expr))
+
+
+def plain_compactor(
+    exprs: Sequence[sp.Expr], system: System, values: Mapping[sp.Symbol, sp.Expr] | None = None
+) -> Compactor:
+    """For whatever is made of the same symbols as the expressions."""
+    ring = Ring([*exprs, *system.sums, *system.sums.values()])
+    return Compactor(ring, _style(ring, system, values or {}))
 
 
 def compactor_for(

@@ -30,7 +30,11 @@ def main(arguments: list[str] | None = None) -> None:
     with warnings.catch_warnings(action="always", category=SymmodelsWarning):
         warnings.showwarning = _show_warning
         try:
-            app(arguments, prog_name="symmodels")
+            app(
+                arguments,
+                prog_name="symmodels",
+                obj=sys.argv[1:] if arguments is None else arguments,
+            )
         except SymmodelsError as error:
             print(f"error: {error}", file=sys.stderr)
             sys.exit(2 if isinstance(error, InputError) else 1)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import symmodels
-from symmodels.cli import runs, studies
+from symmodels.cli import reports, runs, studies
 from symmodels.cli.options import (
     Budget,
     Json,
@@ -198,47 +197,4 @@ def convert(
     symmodels.save(loaded, output)
 
 
-@app.command()
-def report(
-    model: ModelName,
-    settings: Settings = None,
-    output: Annotated[
-        Path | None,
-        typer.Option(
-            "-o", "--output", metavar="FOLDER", help="Where to write it. By default MODEL-report."
-        ),
-    ] = None,
-    pdf: Annotated[
-        bool,
-        typer.Option("--pdf", help="Also compile report.pdf, with latexmk, pdflatex or tectonic."),
-    ] = False,
-    until: Until = None,
-    budget: Budget = 20,
-    json: Json = False,
-) -> None:
-    """Write a full report: report.tex with its figures, and report.html.
-
-    The HTML needs only a browser. Files in the folder that a report did not write are kept.
-
-    \b
-    Example:  symmodels report tilapia --pdf
-    """
-    from symmodels.reporting import data
-
-    folder = output or Path(f"{Path(model).stem}-report")
-    written = symmodels.report(
-        read_model(model, settings), folder, pdf=pdf, until=until, budget=budget
-    )
-    files = {
-        key: path and str(path)
-        for key in ("html", "tex", "pdf")
-        for path in [getattr(written, key)]
-    }
-    print(
-        data.dumps({**files, "passed": written.passed})
-        if json
-        else "\n".join(filter(None, files.values()))
-    )
-    if not written.passed:
-        print("warning: a check failed; see the report's section Verification.", file=sys.stderr)
-        raise typer.Exit(1)
+app.command()(reports.report)

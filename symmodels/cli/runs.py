@@ -114,9 +114,7 @@ def sweep(
                symmodels sweep tilapia --set r=24 --vary a=1:30:30 --until 10 --dt 1e-4
                    --paths 400 --boundary halve
     """
-    loaded, axes = read_model(model, settings), dict(map(_axis, vary))
-    if len(axes) < len(vary):
-        raise InputError("a name is varied twice. Keep one --vary for it.")
+    loaded, axes = read_model(model, settings), grid(vary)
     check_outputs(model, output, plot)
     with _cluster(scheduler) as client:
         found = symmodels.sweep(
@@ -125,6 +123,13 @@ def sweep(
             workers=workers, executor=client,
         )  # fmt: skip
     _deliver(found, seed, output, plot, json)
+
+
+def grid(texts: list[str]) -> dict[str, list[float]]:
+    axes = dict(map(_axis, texts))
+    if len(axes) < len(texts):
+        raise InputError("a name is varied twice. Keep one list of values for it.")
+    return axes
 
 
 def _axis(text: str) -> tuple[str, list[float]]:
@@ -139,8 +144,8 @@ def _axis(text: str) -> tuple[str, list[float]]:
         and 0 < int(parts[2]) <= _MAX_COUNT
     ):
         raise InputError(
-            f"--vary {text}: write it as NAME=FIRST:LAST:COUNT, such as a=1:30:30, with up to"
-            f" {_MAX_COUNT:,} values."
+            f"{text} is not a grid. Write it as NAME=FIRST:LAST:COUNT, such as a=1:30:30, with up"
+            f" to {_MAX_COUNT:,} values."
         )
     first, last, count = number(parts[0]), number(parts[1]), int(parts[2])
     step = (last - first) / max(count - 1, 1)

@@ -43,10 +43,21 @@ Term: TypeAlias = "sp.Basic | Of | Notation | Polynomial | float | complex"
 
 @dataclass(frozen=True)
 class Math:
-    """Terms with a relation between each two: a formula, an equation or a chain of them."""
+    """Terms with a relation between each two: a formula, an equation or a chain of them.
+
+    `last` replaces the relation before the final term.
+    """
 
     terms: tuple[Term, ...]
     relation: Literal["=", "->", ""] = "="
+    last: Literal[">", ""] = ""
+
+    def relation_before(self, position: int) -> str:
+        return self.last if self.last and position == len(self.terms) - 1 else self.relation
+
+
+R0 = Notation("R0", r"\mathcal{R}_{0}")
+INLINE = 16  # symbols in a formula that a sentence can carry
 
 
 def bold(letter: str) -> Notation:

@@ -15,7 +15,7 @@ from symmodels.formats.writer import model_text
 from symmodels.model.definition import Model
 from symmodels.reporting import data, terminal
 from symmodels.reporting import document as d
-from symmodels.reporting.sections import analysis, bifurcations, equilibria, fits, runs
+from symmodels.reporting.sections import analysis, bifurcations, equilibria, findings, fits, runs
 from symmodels.reporting.sections import model as model_section
 from symmodels.simulation.results import Run, Table
 from symmodels.studies.bifurcations.results import BifurcationDiagram, RegionMap
@@ -32,10 +32,10 @@ def document(subject: object) -> d.Document:
             )
         case Analysis():
             found = subject.in_plain_symbols()
-            lead = analysis.sentences(found)
+            lead = findings.sentences(found)
             blocks = [
                 *([d.Bullets(lead)] if lead else []),
-                *analysis.describe(found),
+                *analysis.in_brief(found),
                 *analysis.notes(found.notes),
             ]
             assumed = model_section.assumed(found.model, found.assumptions)

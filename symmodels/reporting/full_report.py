@@ -2,84 +2,101 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
+from symmodels.analysis.steps import Steps
 from symmodels.analysis.whole import Analysis
 from symmodels.formats.writer import model_text
 from symmodels.reporting import document as d
-from symmodels.reporting.figures import checks as check_figures
-from symmodels.reporting.figures.phase import Field, phase_portrait
-from symmodels.reporting.figures.runs import time_series
-from symmodels.reporting.sections import analysis, runs
+from symmodels.reporting.figures.phase import Field
+from symmodels.reporting.sections import analysis, asked, findings, pictures, runs
 from symmodels.reporting.sections import model as model_section
-from symmodels.simulation.results import Ensemble, Run
+from symmodels.simulation.results import Run, Table
 from symmodels.verification.results import Verification
 
-_MAX_LISTING = 20_000  # characters
+_MAX_LISTING = 8_000  # characters
 
 
 @dataclass(frozen=True)
 class Contents:
     """The results that a report shows, all in plain symbols. What could not be had is None."""
 
-    title: str
     analysis: Analysis
+    steps: Steps
     run: Run | None
     field: Field | None
+    ensemble: Run | None  # the flows as chance events
+    sections: tuple[asked.Section, ...]
     verification: Verification | None
     notes: tuple[str, ...]
-    versions: str
+
+    @property
+    def results(self) -> list[object]:
+        asked_for = (item for section in self.sections for item in section.items)
+        return [self.run, self.ensemble, *asked_for, self.verification]
 
 
-def document(contents: Contents) -> d.Document:
-    return d.Document(contents.analysis.model, contents.title, list(_blocks(contents)))
+def document(contents: Contents, command: str | None, versions: str) -> d.Document:
+    model = contents.analysis.model
+    title = model.title or f"A model of {', '.join(x.name for x in model.states[:8])}"
+    blocks = [*_blocks(contents), *_reproduction(contents, command, versions)]
+    return d.Document(model, title, list(_with_distinct_figures(blocks)))
 
 
 def _blocks(contents: Contents) -> Iterator[d.Block]:
     found, verification = contents.analysis, contents.verification
-    sentences = analysis.sentences(found)
+    sentences = findings.sentences(found)
+    sentences += [line for s in contents.sections for line in asked.sentences(s, found.model)]
     if verification and verification.checks:
         sentences.append([runs.outcome(verification)])
     if sentences:
         yield from (d.Heading("Findings"), d.Bullets(sentences))
     yield d.Heading("The model")
-    yield from model_section.describe(found.model)
+    yield from model_section.describe(found.model, *pictures.of_the_model(found))
     yield model_section.assumed(found.model, found.assumptions)
-    yield from analysis.describe(found)
+    yield from analysis.in_full(found, contents.steps, list(pictures.of_eigenvalues(found)))
     if contents.run:
         yield d.Heading("Simulation")
         yield from runs.describe(contents.run)
-        yield from _pictures(contents, contents.run)
+        yield from pictures.of_a_run(contents.run, found, contents.field)
+    if contents.ensemble:
+        yield d.Heading("Random paths")
+        yield d.paragraph(
+            "If the states count individuals, each flow can be read as a chance event at its rate."
+        )
+        yield from runs.ending(contents.ensemble)
+        yield from pictures.of_a_run(contents.ensemble, found)
+    for section in contents.sections:
+        yield from asked.describe(section, found)
     if verification and verification.checks:
         yield d.Heading("Verification")
         yield from runs.checks(verification)
-        if check_figures.curves(verification, "error"):
-            caption = "The error of each method against its step, with the slope of its order"
-            caption += (
-                ", and against its work." if check_figures.curves(verification, "work") else "."
-            )
-            yield d.Figure("convergence", [caption], check_figures.convergence_plot(verification))
+        yield from pictures.of_checks(verification)
     yield from analysis.notes((*found.notes, *contents.notes))
-    if len(listing := model_text(found.model)) <= _MAX_LISTING:
-        yield d.Heading("Reproducing this report")
-        yield d.paragraph(
-            "Save this text as a file and run symmodels report on it. This report was made with"
-            f" {contents.versions}."
-        )
+
+
+def _reproduction(contents: Contents, command: str | None, versions: str) -> Iterator[d.Block]:
+    yield d.Heading("Reproducing this report")
+    tables = (result for result in contents.results if isinstance(result, Table))
+    seeds = [str(seed) for seed in dict.fromkeys(t.seed for t in tables) if seed is not None]
+    random = f" The random paths have the seed{'s' * (len(seeds) > 1)} {', '.join(seeds)}."
+    yield d.paragraph(
+        f"It was made with {versions}.{random * bool(seeds)}{' The command was' * bool(command)}"
+    )
+    if command:
+        yield d.Listing(command)
+    if len(listing := model_text(contents.analysis.model)) <= _MAX_LISTING:
+        yield d.paragraph("Saved as a .model file, this text is the model with its values:")
         yield d.Listing(listing)
 
 
-def _pictures(contents: Contents, run: Run) -> Iterator[d.Figure]:
-    if isinstance(run, Ensemble):
-        caption = (
-            "The mean over all paths (thick), the central 90% of them (shaded) and three of them"
-            " (thin); below, a histogram of the values at the end."
-        )
-        yield d.Figure("time-series", [caption], time_series(run))
-        return
-    yield d.Figure("time-series", ["The solution from the initial values."], time_series(run))
-    if len(run.columns) in (2, 3) and not contents.analysis.matrix:
-        points = [p for e in contents.analysis.equilibria for p in e.points if p.feasible]
-        caption = "The same solution in phase space, with any feasible equilibria near it."
-        yield d.Figure("phase-portrait", [caption], phase_portrait(run, points, contents.field))
+def _with_distinct_figures(blocks: Iterable[d.Block]) -> Iterator[d.Block]:
+    seen: Counter[str] = Counter()
+    for block in blocks:
+        if isinstance(block, d.Figure):
+            seen[block.name] += 1
+            if seen[block.name] > 1:
+                block = replace(block, name=f"{block.name}-{seen[block.name]}")
+        yield block

@@ -70,9 +70,10 @@ class _Writer:
                 return self._table(block)
             case d.Figure(name, caption, _):
                 return (
-                    "\\begin{figure}[!htbp]\n  \\centering\n "
+                    "\\begin{figure}[H]\n  \\centering\n "
                     f" \\includegraphics{{figures/{name}.pdf}}\n "
-                    f" \\caption[]{{{self._line(caption)}}}\n\\end{{figure}}"
+                    f" \\caption[]{{{self._line(caption)}}}\n  \\label{{fig:{name}}}\n"
+                    "\\end{figure}"
                 )
             case d.Listing(text):
                 lines = " \\\\\n".join(f"  \\mbox{{}}{escape(line)}" for line in text.splitlines())

@@ -85,9 +85,9 @@ class _Writer:
         )
 
     def _math(self, math: d.Math) -> str:
-        written = (
-            f" {math.relation} ".join(map(self._term, math.terms)).replace(" == ", " = ").strip()
-        )
+        first, *rest = map(self._term, math.terms)
+        written = first + "".join(f" {math.relation_before(k)} {t}" for k, t in enumerate(rest, 1))
+        written = written.replace(" == ", " = ").strip()
         return written.replace(" ", _TIE) if len(written) <= _SHORT_FORMULA else written
 
     def _term(self, term: d.Term) -> str:

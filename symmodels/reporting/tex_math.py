@@ -108,10 +108,9 @@ class Typesetter:
 
     def math(self, math: Math) -> Pieces:
         pieces = self.term(math.terms[0])
-        for term in math.terms[1:]:
-            pieces += self._led(
-                _sign(_RELATIONS.get(math.relation, math.relation)), self.term(term)
-            )
+        for k, term in enumerate(math.terms[1:], 1):
+            relation = math.relation_before(k)
+            pieces += self._led(_sign(_RELATIONS.get(relation, relation)), self.term(term))
         return pieces
 
     def term(self, term: Term) -> Pieces:

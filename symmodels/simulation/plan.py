@@ -106,16 +106,19 @@ def resolve_method(
     return "rk4" if method == "auto" and fixed_step else method
 
 
+def since_the_origin(model: Model, until: Any) -> Any:
+    """The length of a run. An end time that lies past the origin is read like the time column."""
+    if model.origin != 0 and until is not None and _number(until) > model.origin:
+        return float(f"{_number(until) - float(model.origin):.15g}")
+    return until
+
+
 def as_the_model_says(
     model: Model, method: str, until: Any, given: dict[str, Any]
 ) -> tuple[str, Any]:
-    """The method and the length of a run, by the model's header; `given` may gain its step.
-
-    With an origin, `until` is read like the time column, if it lies past the origin.
-    """
+    """The method and the length of a run, by the model's header; `given` may gain its step."""
     asked = {name for name, value in given.items() if value is not None}
-    if model.origin != 0 and until is not None and _number(until) > model.origin:
-        until = float(f"{_number(until) - float(model.origin):.15g}")
+    until = since_the_origin(model, until)
     method = choice("method", method, METHODS)
     is_other = asked & {"rtol", "atol"} or (asked & {"paths", "increments"} and model.kind != "sde")
     # With events, steps are taken from Python, where millions of them would take minutes.

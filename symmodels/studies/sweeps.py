@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,23 @@ class Sweep(Table):
     until: float
     paths: int | None = None
     failures: tuple[tuple[int, str], ...] = ()
+
+    def highest(self, quantity: str | sp.Symbol) -> tuple[int, ...]:
+        """The rows at which the quantity, or its mean, may be highest; the likeliest comes first.
+
+        With noise, a row is left out if the highest mean exceeds its own by more than z standard
+        errors of the difference, z being the one-sided 5% point shared among the other rows. The
+        true best is then among those kept at least 95 times in 100, if the means are about
+        normal and the common random numbers do not correlate them negatively.
+        """
+        name = self.quantities[self._position(quantity, self.quantities)]
+        values = self[name if self.paths is None else f"{name}_mean"]
+        best, *others = (k for k in np.argsort(-values, kind="stable") if np.isfinite(values[k]))
+        slack = np.full(len(values), 1e-8 * abs(values[best]))
+        if self.paths is not None and others:
+            errors = np.nan_to_num(self[f"{name}_stderr"], nan=np.inf)
+            slack += NormalDist().inv_cdf(1 - 0.05 / len(others)) * np.hypot(errors, errors[best])
+        return (int(best), *(int(k) for k in others if values[best] - values[k] <= slack[k]))
 
 
 def sweep(

@@ -218,7 +218,7 @@ def test_a_sample_of_the_semantic_suite(corpus):
 
 @pytest.mark.parametrize("case", ["00001", "00019", "00028", "00033"])
 def test_a_sample_of_the_stochastic_suite(corpus, case):
-    assert judges.stochastic(corpus / "sbml-stochastic" / case, 2_000) == ("pass", "")
+    assert judges.stochastic(corpus / "sbml-stochastic" / case, 10_000) == ("pass", "")
 
 
 @pytest.mark.filterwarnings("ignore::symmodels.SymmodelsWarning")

@@ -50,7 +50,7 @@ def draw_sweep(sweep: Sweep, ax: Any, name: str | None = None) -> Any:
 def sweep_plot(sweep: Sweep) -> Figure:
     names = sweep.quantities[:_MAX_SWEPT]
     with mpl.rc_context(STYLE):
-        figure = Figure(figsize=(WIDTH, 0.6 + 2 * len(names)), layout="constrained")
+        figure = Figure(figsize=(WIDTH, 0.6 + min(1.8 * len(names), 7.5)), layout="constrained")
         for ax, name in zip(
             figure.subplots(len(names), sharex=True, squeeze=False)[:, 0], names, strict=True
         ):

@@ -50,7 +50,7 @@ def _meaning(point: Bifurcation) -> list[d.Inline]:
             "forward": ": an endemic state appears as it rises above 1",
             "backward": ": an endemic state exists already where it is below 1",
         }.get(point.criticality or "", "")
-        return [", where ", d.math(d.Notation("R0", r"\mathcal{R}_0"), 1.0), ending]
+        return [", where ", d.math(d.R0, 1.0), ending]
     if point.invading:
         return [
             ", where ",

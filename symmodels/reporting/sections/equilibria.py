@@ -2,40 +2,108 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import sympy as sp
 
 from symmodels.algebra.written import length
-from symmodels.analysis.naming import needed, symbol
+from symmodels.analysis.naming import eigenvalue, needed
 from symmodels.analysis.results import Equilibrium, Point
+from symmodels.analysis.steps import Steps, Working
 from symmodels.analysis.whole import Analysis
 from symmodels.model.symbol_map import SymbolMap
 from symmodels.reporting import document as d
 from symmodels.reporting.document import listed, math, paragraph
+from symmodels.reporting.sections.model import ONE_LINE, assignments, labelled, where
 
 _MAX_LISTED = 40
 _MAX_EIGENVALUES = 12
-_ONE_LINE = 14  # symbols
 
 
-def describe(analysis: Analysis, shared: Mapping[sp.Symbol, sp.Expr]) -> Iterator[d.Block]:
+def describe(
+    analysis: Analysis, shared: Mapping[sp.Symbol, sp.Expr], steps: Steps | None
+) -> Iterator[d.Block]:
     """`shared` are the abbreviations that the reader has met already."""
     equilibria = analysis.equilibria
     yield paragraph(_overview(analysis))
+    if steps and steps.criteria:
+        yield from _criteria(steps, analysis.model.kind == "map")
     known = dict(shared)
-    for number, equilibrium in enumerate(equilibria[:_MAX_LISTED], 1):
-        yield d.Heading(f"Equilibrium {number}{_title(equilibrium, analysis)}", 2)
-        yield one(equilibrium, known)
+    for k, equilibrium in enumerate(equilibria[:_MAX_LISTED]):
+        yield d.Heading(f"Equilibrium {k + 1}{_title(equilibrium, analysis)}", 2)
+        yield one(equilibrium, known, steps.variable if steps else None)
         known |= equilibrium.short.where
+        if steps and k in steps.workings:
+            yield from _working(steps.workings[k])
     if len(equilibria) > _MAX_LISTED:
         yield paragraph(
             f"The other {len(equilibria) - _MAX_LISTED} are listed by 'symmodels analyze --json'."
         )
 
 
-def one(equilibrium: Equilibrium, known: Mapping[sp.Symbol, sp.Expr]) -> d.Fields:
-    return d.Fields(list(_fields(equilibrium, known)))
+def one(
+    equilibrium: Equilibrium, known: Mapping[sp.Symbol, sp.Expr], z: sp.Symbol | None = None
+) -> d.Fields:
+    return d.Fields(list(_fields(equilibrium, known, z)))
+
+
+def at_the_values(analysis: Analysis) -> Iterator[d.Block]:
+    """The feasible equilibria as numbers alone."""
+    rows: list[list[d.Line]] = [
+        [[str(number)], [math(*position(point).terms[-1:])], [verdict(point)], _eigenvalues(point)]
+        for number, equilibrium in enumerate(analysis.equilibria[:_MAX_LISTED], 1)
+        for point in equilibrium.points
+        if point.feasible
+    ]
+    header: list[d.Line] = [
+        [""],
+        listed(map(math, analysis.model.states)),
+        ["Stability"],
+        ["Eigenvalues"],
+    ]
+    yield d.Table(header, rows, "rplp") if rows else paragraph("No feasible equilibrium was found.")
+
+
+def _eigenvalues(point: Point) -> d.Line:
+    distinct = [math(z) for z in point.eigenvalues if z.imag >= 0]
+    return [*listed(distinct[:_MAX_EIGENVALUES]), ", …" * (len(distinct) > _MAX_EIGENVALUES)]
+
+
+def _criteria(steps: Steps, discrete: bool) -> Iterator[d.Block]:
+    yield paragraph(f"By the {_criterion(discrete)} criterion, all roots of a factor lie there if")
+    rows: list[list[d.Line]] = [
+        [[math(d.Polynomial(p, steps.variable))], listed(map(math, sorted(c.args, key=_simple)))]
+        for p, c in steps.criteria
+    ]
+    yield d.Table([["the factor is"], ["and"]], rows, "lp")
+
+
+def _simple(condition: sp.Basic) -> tuple[int, str]:
+    return length(condition), str(condition)
+
+
+def _working(working: Working) -> Iterator[d.Block]:
+    if len(working.jacobian) == 1:
+        yield paragraph(
+            "There the Jacobian, and so the eigenvalue, is ", math(*working.jacobian), "."
+        )
+        return
+    yield from (paragraph("There the Jacobian is"), d.Matrix("J", working.jacobian))
+    roots, z = working.eigenvalues, working.variable
+    if not roots and not working.factors:
+        yield paragraph("Its characteristic polynomial is too long to print.")
+        return
+    named = f"root{'s' * (len(roots) > 1)} "
+    opening: list[d.Inline] = ["Its characteristic polynomial "]
+    opening += ["has the ", named, *listed(map(math, roots), " and ")] if roots else []
+    if not working.factors:
+        yield paragraph(*opening, ".")
+        return
+    factor = f"the factor{'s' * (len(working.factors) > 1)}"
+    whole = "is" if len(working.factors) == 1 else f"has {factor}"
+    yield paragraph(*opening, f", and {factor}" if roots else whole)
+    yield d.Equations([math(d.Polynomial(p, z)) for p in working.factors])
+    yield from where(working.where)
 
 
 def _overview(analysis: Analysis) -> str:
@@ -85,33 +153,17 @@ def _is_flat(equilibrium: Equilibrium) -> bool:
     return not equilibrium.root_of and not any(slope.has(*equilibrium.free) for slope in slopes)
 
 
-def _labelled(label: str, lines: Sequence[d.Line]) -> Iterator[tuple[str, d.Line]]:
-    return (("" if i else label, line) for i, line in enumerate(lines))
-
-
-def _assignments(table: Mapping[sp.Symbol, sp.Expr]) -> list[d.Line]:
-    """Short ones share a line."""
-    lines: list[list[d.Math]] = []
-    room = 0
-    for name, value in table.items():
-        if length(value) > room:
-            lines.append([])
-            room = _ONE_LINE
-        lines[-1].append(math(name, value))
-        room -= length(value) + 1
-    return [listed(line) for line in lines]
-
-
 def _fields(
-    equilibrium: Equilibrium, known: Mapping[sp.Symbol, sp.Expr]
+    equilibrium: Equilibrium, known: Mapping[sp.Symbol, sp.Expr], z: sp.Symbol | None
 ) -> Iterator[tuple[str, d.Line]]:
     short = equilibrium.short
     never = short.feasible_if is sp.false
     if short.formula is not None:
-        lines = _assignments({x: v for x, v in short.formula.items() if x not in equilibrium.free})
+        bound = {x: v for x, v in short.formula.items() if x not in equilibrium.free}
+        yield from assignments("formula", bound)
         if equilibrium.free:
-            lines.append(["for any ", *listed(map(math, equilibrium.free), " and ")])
-        yield from _labelled("formula", lines)
+            line = ["for any ", *listed(map(math, equilibrium.free), " and ")]
+            yield "" if bound else "formula", line
     if equilibrium.only_at:
         yield "only for", listed(math(p, value) for p, value in equilibrium.only_at.items())
     for u, polynomial in short.root_of.items():
@@ -127,7 +179,7 @@ def _fields(
             ],
         )
     if short.on_level_set:
-        yield from _labelled("with the totals", _assignments(short.on_level_set))
+        yield from assignments("with the totals", short.on_level_set)
     shown = [short.feasible_if] if never else [short.feasible_if, short.stable_if]
     for word, condition in zip(("feasible", "stable"), shown, strict=False):
         if condition is sp.true or condition is sp.false:
@@ -139,11 +191,10 @@ def _fields(
             always = "wherever it is real" if word == "feasible" and short.root_of else always
             yield word, [always if condition else "never"]
         elif condition is not None:
-            yield from _labelled(f"{word} if", _condition(condition))
+            yield from labelled(f"{word} if", _condition(condition))
     for names in () if never else short.characteristic:
-        z = symbol(
-            ["z", "s", "lambda"],
-            {s.name for e in (*equilibrium.states, *short.where.values()) for s in e.free_symbols},
+        z = z or eigenvalue(
+            {s.name for e in (*equilibrium.states, *short.where.values()) for s in e.free_symbols}
         )
         p = z ** len(names) + sum(a * z**k for k, a in enumerate(reversed(names)))
         yield (
@@ -154,9 +205,8 @@ def _fields(
     used += [c for c in shown if c is not None] + [
         e for t in (short.formula, short.root_of, short.on_level_set) for e in (t or {}).values()
     ]
-    yield from _labelled(
-        "where",
-        _assignments({k: v for k, v in needed(short.where, used).items() if known.get(k) != v}),
+    yield from assignments(
+        "where", {k: v for k, v in needed(short.where, used).items() if known.get(k) != v}
     )
     invasions = [
         [
@@ -166,24 +216,16 @@ def _fields(
         ]
         for i in equilibrium.invasions
     ]
-    yield from _labelled("invasion by", invasions)
+    yield from labelled("invasion by", invasions)
     for point in equilibrium.points:
         yield "at the values", [position(point), f": {verdict(point)}"]
         if point.eigenvalues and point.feasible:
-            distinct = [math(z) for z in point.eigenvalues if z.imag >= 0]
-            yield (
-                "",
-                [
-                    "eigenvalues ",
-                    *listed(distinct[:_MAX_EIGENVALUES]),
-                    ", …" * (len(distinct) > _MAX_EIGENVALUES),
-                ],
-            )
+            yield "", ["eigenvalues ", *_eigenvalues(point)]
 
 
 def _condition(condition: sp.Basic) -> list[d.Line]:
     """A long one gets a line for each part."""
-    if not isinstance(condition, sp.And | sp.Or) or length(condition) <= _ONE_LINE:
+    if not isinstance(condition, sp.And | sp.Or) or length(condition) <= ONE_LINE:
         return [[math(condition)]]
     word = "and " if isinstance(condition, sp.And) else "or "
     return [

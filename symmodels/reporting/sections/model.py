@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import sympy as sp
 
+from symmodels.algebra.written import length
 from symmodels.model.definition import Model
 from symmodels.model.parts import Event
 from symmodels.reporting import document as d
@@ -13,9 +14,13 @@ from symmodels.reporting.document import Of, listed, math, paragraph
 
 NOTHING = d.Notation("", r"\varnothing")
 MAX_LISTED_STATES = 60
+ONE_LINE = 14  # symbols
 
 
-def describe(model: Model) -> Iterator[d.Block]:
+def describe(
+    model: Model, diagram: d.Figure | None = None, names: Mapping[int, sp.Symbol] = {}
+) -> Iterator[d.Block]:
+    """`names` are what the diagram calls some of the flows, by their position."""
     if model.description:
         yield paragraph(model.description)
     if model.source:
@@ -24,11 +29,14 @@ def describe(model: Model) -> Iterator[d.Block]:
         yield paragraph(f"The model has {len(model.states)} states, too many to list here.")
         return
     if model.flows:
-        yield d.Table(
-            [["Flow"], ["Rate"]],
-            [[[_ends(f.source, f.target)], [math(f.rate)]] for f in model.flows],
-            "lp",
-        )
+        rates = [
+            math(names[k], f.rate) if k in names else math(f.rate)
+            for k, f in enumerate(model.flows)
+        ]
+        rows = [[[_ends(f.source, f.target)], [r]] for f, r in zip(model.flows, rates, strict=True)]
+        yield d.Table([["Flow"], ["Rate"]], rows, "lp")
+    if diagram:
+        yield diagram
     kinds = {"ode": "differential equation", "map": "difference equation", "sde": "Itô equation"}
     plural = len(model.states) > 1
     yield paragraph(f"The {kinds[model.kind]}{'s are' if plural else ' is'}")
@@ -56,6 +64,23 @@ def where(definitions: Mapping[sp.Symbol, sp.Expr]) -> Iterator[d.Block]:
         yield d.Equations([math(name, expr) for name, expr in definitions.items()])
 
 
+def labelled(label: str, lines: Sequence[d.Line]) -> list[tuple[str, d.Line]]:
+    return [("" if i else label, line) for i, line in enumerate(lines)]
+
+
+def assignments(label: str, table: Mapping[sp.Symbol, sp.Expr]) -> list[tuple[str, d.Line]]:
+    """Rows for `Fields`, in which short ones share a line."""
+    lines: list[list[d.Math]] = []
+    room = 0
+    for name, value in table.items():
+        if length(value) > room:
+            lines.append([])
+            room = ONE_LINE
+        lines[-1].append(math(name, value))
+        room -= length(value) + 1
+    return labelled(label, [listed(line) for line in lines])
+
+
 def _ends(*sides: Mapping[sp.Symbol, sp.Rational]) -> d.Math:
     return d.Math(
         tuple(sp.Add(*(n * x for x, n in side.items())) if side else NOTHING for side in sides),
@@ -72,12 +97,12 @@ def _event(model: Model, event: Event) -> list[d.Inline]:
     return [*content, "."]
 
 
-def _values(model: Model) -> Iterator[d.Block]:
-    def shown(value: sp.Expr) -> d.Term:
-        return (
-            float(value) if value.is_Rational and value.q > 1_000 and len(str(value)) > 6 else value
-        )
+def shown(value: sp.Expr) -> d.Term:
+    """A given value: exact, unless that is a long fraction."""
+    return float(value) if value.is_Rational and value.q > 1_000 and len(str(value)) > 6 else value
 
+
+def _values(model: Model) -> Iterator[d.Block]:
     rows = []
     if model.values:
         rows.append(("parameters", listed(math(p, shown(v)) for p, v in model.values.items())))

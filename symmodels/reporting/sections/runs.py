@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import get_args
 
 import numpy as np
@@ -13,6 +14,7 @@ from symmodels.model.numeric import Array
 from symmodels.reporting import document as d
 from symmodels.reporting.document import math, paragraph
 from symmodels.reporting.numbers import real_text
+from symmodels.simulation.ensembles import STATISTICS
 from symmodels.simulation.results import Ensemble, Run, Table
 from symmodels.studies.sweeps import Sweep
 from symmodels.verification.results import Status, Verification
@@ -31,46 +33,124 @@ _ROWS = 11
 _SWEEP_ROWS = 41
 _COLUMNS = 6
 _MAX_TABLES = 4
+_MAX_ENDS = 12
+_MAX_SENTENCES = 3
 
 
 def describe(run: Run) -> Iterator[d.Block]:
     """How the run was made, and some of its rows."""
-    time = run.model.plain.time
-    what = f"{run.count:,} paths were" if isinstance(run, Ensemble) else "The model was"
     rows = _some_rows(run, _ROWS)
-    yield paragraph(f"{what} run to ", math(time, float(run.t[-1])), _how(run, rows))
+    yield paragraph(*_opening(run), _how(run) + _extent(run, rows))
     names = run.columns
     if isinstance(run, Ensemble):
         names = tuple(name for name in names if name.endswith(("_mean", "_sd")))
-    yield from _tables(run, {time.name: run.t}, names, rows, isinstance(run, Ensemble))
+    time = {run.model.plain.time.name: run.t}
+    yield from _tables(run, time, names, rows, isinstance(run, Ensemble))
+
+
+def ending(run: Run) -> Iterator[d.Block]:
+    """How the run was made, and where it ended."""
+    if not isinstance(run, Ensemble):
+        ends = (math(sp.Symbol(name), float(run[name][-1])) for name in run.columns[:_MAX_ENDS])
+        yield paragraph(*_opening(run), _how(run), " At the end, ", *d.listed(ends, " and "), ".")
+        return
+    yield paragraph(*_opening(run), _how(run), " At the end:")
+    rows: list[list[d.Line]] = []
+    for name in run.quantities[:_MAX_ENDS]:
+        mean, sd, error, gone = (float(run[f"{name}_{statistic}"][-1]) for statistic in STATISTICS)
+        cells = [_with_error(mean, error), [math(float(f"{sd * sd:.3g}"))], [f"{gone:.1%}"]]
+        rows.append([[math(sp.Symbol(name))], *cells])
+    yield d.Table([[""], ["Mean ± standard error"], ["Variance"], ["Paths at zero"]], rows, "lrrr")
+
+
+def _opening(run: Run) -> list[d.Inline]:
+    what = f"{run.count:,} paths were" if isinstance(run, Ensemble) else "The model was"
+    return [f"{what} run to ", math(run.model.plain.time, float(run.t[-1]))]
+
+
+def _with_error(value: float, error: float) -> d.Line:
+    """To two digits of the error."""
+    if not 0 < error < np.inf:
+        return [math(value)]
+    places = 1 - int(np.floor(np.log10(error)))
+    if not 0 <= places <= 6:
+        return [math(round(value, places)), " ± ", math(round(error, places))]
+    return [f"{value:.{places}f} ± {error:.{places}f}".replace("-", "−")]
+
+
+def sweep_sentences(sweep: Sweep) -> list[d.Line]:
+    """Where each quantity is highest, and which other values the runs cannot tell from that."""
+    if len(sweep.varied) > 1 or len(sweep.values) < 2:
+        return []
+    return [_highest(sweep, name) for name in sweep.quantities[:_MAX_SENTENCES]]
+
+
+def _highest(sweep: Sweep, name: str) -> d.Line:
+    rows, x, varied = sweep.highest(name), sweep[sweep.varied[0]], math(sp.Symbol(sweep.varied[0]))
+    is_mean, best = sweep.paths is not None, rows[0]
+    subject: d.Line = [
+        "The mean of " if is_mean else "The value of ",
+        math(sp.Symbol(name)),
+        " at the end",
+    ]
+    if len(rows) == len(x) - len(sweep.failures):
+        return [
+            *subject,
+            " shows no clear dependence on " if is_mean else " does not depend on ",
+            varied,
+            ".",
+        ]
+    value = (
+        _with_error(sweep[f"{name}_mean"][best], sweep[f"{name}_stderr"][best])
+        if is_mean
+        else [math(float(sweep[name][best]))]
+    )
+    line = [*subject, " is highest at ", varied, f" = {real_text(x[best])} (", *value, ")"]
+    if len(rows) == 1:
+        return [*line, "."]
+    why = f", but {sweep.paths:,} paths cannot tell apart " if is_mean else ", and equal for "
+    return [*line, why, varied, " = ", *d.listed(_stretches(x, rows), " and "), "."]
+
+
+def _stretches(x: Array, rows: Sequence[int]) -> Iterator[str]:
+    """The values in these rows, with neighbours joined: 3, 14 to 30."""
+    for is_in, group in groupby(np.argsort(x).tolist(), set(rows).__contains__):
+        texts = [real_text(x[k]) for k in group]
+        if is_in:
+            yield from texts if len(texts) < 3 else [f"{texts[0]} to {texts[-1]}"]
 
 
 def describe_sweep(sweep: Sweep) -> Iterator[d.Block]:
     what = "the model was" if sweep.paths is None else f"{sweep.paths:,} paths were"
     rows, end = _some_rows(sweep, _SWEEP_ROWS), math(sweep.model.plain.time, sweep.until)
-    yield paragraph(f"At each point {what} run to ", end, _how(sweep, rows))
+    yield paragraph(f"At each point {what} run to ", end, _how(sweep) + _extent(sweep, rows))
     names = sweep.columns[len(sweep.varied) :]
     if sweep.paths is not None:
         names = tuple(name for name in names if name.endswith(("_mean", "_stderr")))
     yield from _tables(
         sweep, {name: sweep[name] for name in sweep.varied}, names, rows, sweep.paths is not None
     )
+    if sentences := sweep_sentences(sweep):
+        yield d.Bullets(sentences)
 
 
 def _some_rows(table: Table, most: int) -> list[int]:
     return np.unique(np.linspace(0, len(table.values) - 1, most).round().astype(int)).tolist()
 
 
-def _how(table: Table, rows: list[int]) -> str:
+def _how(table: Table) -> str:
     text = f" by {_METHODS.get(table.method, table.method.upper())}"
     text += f" with a step of {real_text(table.dt)}." if table.dt else "."
     if table.seed is not None:
         text += f" The seed was {table.seed}" + (
             f" and the boundary rule {table.boundary}." if table.boundary else "."
         )
-    if len(rows) < len(table.values):
-        text += f" The table shows {len(rows)} of the {len(table.values):,} rows."
     return text
+
+
+def _extent(table: Table, rows: list[int]) -> str:
+    count = len(table.values)
+    return f" The table shows {len(rows)} of the {count:,} rows." if len(rows) < count else ""
 
 
 def _tables(

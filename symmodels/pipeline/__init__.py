@@ -1,0 +1,101 @@
+"""`report`: analyse, simulate and verify a model, and write all of it down."""
+
+from __future__ import annotations
+
+import os
+import platform
+import warnings
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+
+from symmodels import __version__
+from symmodels.analysis.whole import analyze
+from symmodels.errors import ComputationError, SymmodelsWarning
+from symmodels.model.definition import Model, require_model
+from symmodels.model.exact import exact_float
+from symmodels.pipeline.gathering import gather
+from symmodels.reporting import full_report, latex, webpage
+from symmodels.reporting.document import Figure
+from symmodels.reporting.figures.style import saved
+from symmodels.reporting.folder import prepare_folder, write_files
+from symmodels.reporting.pdf import compile_pdf
+from symmodels.reporting.sections import asked
+from symmodels.simulation.plan import positive, since_the_origin
+from symmodels.verification.results import Verification
+
+
+@dataclass(frozen=True)
+class Report:
+    """The files that were written. `passed` is False if one of the report's checks failed."""
+
+    tex: Path
+    html: Path
+    pdf: Path | None
+    passed: bool
+
+
+def report(
+    model: Model,
+    folder: str | os.PathLike[str] = "report",
+    *,
+    pdf: bool = False,
+    until: float | None = None,
+    budget: float = 10,
+    sections: asked.Given = (),
+    command: str | None = None,
+) -> Report:
+    """Write report.tex, figures/ and report.html into a folder, and with `pdf` report.pdf.
+
+    `sections` adds results of your own, such as a sweep or a fit: a list of them, or a mapping
+    from titles to results and paragraphs of text. `command` is printed as the way to repeat it.
+
+    A part that cannot be had, such as a simulation of a model with no values, is left out, and
+    the report says why. If TeX is missing or fails, the other files are written all the same.
+    """
+    require_model(model)
+    target = Path(folder)
+    model = model.plain
+    if until is not None:  # in the model, so that the report's listing repeats the run
+        model = replace(
+            model, until=exact_float(positive("the end time", since_the_origin(model, until)))
+        )
+    analysis, added = analyze(model, budget=budget), asked.sections(sections)
+    prepare_folder(target)
+    contents = gather(analysis, added)
+    document = full_report.document(contents, command, _versions())
+    files = {"report.tex": latex.page(document).encode()}
+    if "{[}U+" in files["report.tex"].decode():
+        message = (
+            "pdflatex has no font for some characters, so report.tex shows their codes; "
+            "report.html has them."
+        )
+        warnings.warn(message, SymmodelsWarning, stacklevel=2)
+    files |= {
+        f"figures/{b.name}.pdf": saved(b.picture, "pdf")
+        for b in document.blocks
+        if isinstance(b, Figure)
+    }
+    files["report.html"] = webpage.page(document).encode()
+    try:
+        if pdf:
+            files["report.pdf"] = compile_pdf(files)
+    except ComputationError as error:
+        raise ComputationError(
+            f"there is no PDF: {error}\nThe report is in {target / 'report.tex'} and"
+            f" {target / 'report.html'}."
+        ) from None
+    finally:
+        write_files(target, files)
+    passed = all(r.passed for r in contents.results if isinstance(r, Verification))
+    return Report(
+        target / "report.tex",
+        target / "report.html",
+        target / "report.pdf" if pdf else None,
+        passed,
+    )
+
+
+def _versions() -> str:
+    libraries = (f"{name} {version(name)}" for name in ("sympy", "python-flint", "numpy", "scipy"))
+    return f"symmodels {__version__}, Python {platform.python_version()}, {', '.join(libraries)}"

@@ -1,0 +1,106 @@
+"""The figures of a report, with their captions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import sympy as sp
+
+from symmodels.analysis.whole import Analysis
+from symmodels.reporting import document as d
+from symmodels.reporting.figures import checks, diagram, spectra
+from symmodels.reporting.figures.phase import Field, phase_portrait
+from symmodels.reporting.figures.whole import figure_of
+from symmodels.reporting.sections.equilibria import verdict
+from symmodels.simulation.results import Ensemble, Run
+from symmodels.studies.bifurcations.results import BifurcationDiagram, RegionMap
+from symmodels.studies.fitting.results import Fit
+from symmodels.studies.sweeps import Sweep
+from symmodels.verification.results import Verification
+
+
+def of_the_model(analysis: Analysis) -> tuple[d.Figure | None, dict[int, sp.Symbol]]:
+    """The diagram, and the names that it gives to flows."""
+    model, linear = analysis.model, analysis.matrix
+    if linear and linear.matrix is not None:
+        drawn = diagram.life_cycle(model, linear.matrix)
+        caption = (
+            "The life cycle: what one member of a class adds to each class in one step."
+            if linear.classes is None
+            else "The chance of each transition in one step."
+        )
+    else:
+        drawn, caption = diagram.flow_diagram(model), "The flows, with their total rates."
+    if drawn is None:
+        return None, {}
+    return d.Figure("diagram", [caption], drawn.picture), drawn.names
+
+
+def of_a_run(run: Run, analysis: Analysis | None, field: Field | None = None) -> Iterator[d.Figure]:
+    if isinstance(run, Ensemble):
+        caption = (
+            "The mean over all paths (thick), the central 90% of them (shaded) and three of them"
+            " (thin); below, histograms of the values at the end, with their means dashed."
+        )
+        yield d.Figure("ensemble", [caption], figure_of(run))
+        return
+    what = "The solution" if run.seed is None else "One path"
+    yield d.Figure("time-series", [f"{what} from the initial values."], figure_of(run))
+    states = tuple(x.name for x in run.model.plain.states)
+    if run.columns == states and len(states) in (2, 3) and not (analysis and analysis.matrix):
+        points = [
+            p for e in (analysis.equilibria if analysis else ()) for p in e.points if p.feasible
+        ]
+        caption = "The same in phase space" + ", with the feasible equilibria near it" * bool(
+            points
+        )
+        yield d.Figure("phase-portrait", [f"{caption}."], phase_portrait(run, points, field))
+
+
+def of_eigenvalues(analysis: Analysis) -> Iterator[d.Figure]:
+    discrete = analysis.model.kind == "map"
+    region = "inside the unit circle" if discrete else "in the left half-plane"
+    if analysis.matrix:
+        sets = [("", analysis.matrix.eigenvalues)] if analysis.matrix.eigenvalues else []
+        caption = "The eigenvalues of the matrix. Those inside the unit circle (shaded) die away."
+    else:
+        sets = [
+            (f"{number}: {verdict(point)}", point.eigenvalues)
+            for number, equilibrium in enumerate(analysis.equilibria, 1)
+            for point in equilibrium.points
+            if point.feasible and point.eigenvalues
+        ]
+        which = (
+            "each feasible equilibrium"
+            if len(sets) <= spectra.MAX_PANELS
+            else "the first feasible equilibria"
+        )
+        caption = f"The eigenvalues at {which}, by number. Those {region} (shaded) are stable."
+    if sets and len(analysis.model.states) > 1:
+        picture = spectra.spectra_plot(sets[: spectra.MAX_PANELS], discrete)
+        yield d.Figure("eigenvalues", [caption], picture)
+
+
+def of_checks(verification: Verification) -> Iterator[d.Figure]:
+    if checks.curves(verification, "error"):
+        work = ", and against its work" * bool(checks.curves(verification, "work"))
+        caption = f"The error of each method against its step, with the slope of its order{work}."
+        yield d.Figure("convergence", [caption], checks.convergence_plot(verification))
+
+
+def of_a_study(study: Sweep | BifurcationDiagram | RegionMap | Fit) -> d.Figure:
+    match study:
+        case Sweep():
+            name, caption = "sweep", "The values at the end of each run."
+            if study.paths is not None:
+                caption = (
+                    "The mean values at the end of the runs; a bar is two standard errors each way."
+                )
+        case BifurcationDiagram():
+            name = "bifurcations"
+            caption = "The feasible equilibria: solid where stable, dashed where unstable."
+        case RegionMap():
+            name, caption = "regions", "Which equilibria are feasible, and which are stable."
+        case Fit():
+            name, caption = "fit", "The data and the fitted model, with the residuals below."
+    return d.Figure(name, [caption], figure_of(study))
