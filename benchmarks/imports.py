@@ -11,14 +11,17 @@ import tempfile
 import time
 import warnings
 from collections import Counter
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import symmodels as sm
 from symmodels import catalog
 from symmodels.algebra.ring import leaves
+from symmodels.model.numeric import Array
 from symmodels.simulation.horizon import suggested_until
 from symmodels.simulation.problem import problem_of
 from tests import corpus
@@ -28,7 +31,7 @@ OUTCOMES = ("pass", "refused", "failed", "wrong")
 REFUSED_EVENTS = {"EventWithDelay", "EventPriority"}
 
 
-def peer_run(path, until, columns):
+def peer_run(path: Path, until: float, columns: list[str]) -> Array:
     import roadrunner
 
     roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
@@ -38,13 +41,12 @@ def peer_run(path, until, columns):
     return np.array(runner.simulate(0, until, 101, columns))
 
 
-def against_the_peer(model, path, until, columns):
+def against_the_peer(model: sm.Model, path: Path, until: float, columns: list[str]) -> str:
     run = sm.simulate(model, until, points=101, columns=columns)
     try:
         expected = peer_run(path, until, columns)
-        early = peer_run(
-            path, until / 100, columns
-        )  # a state may rise and fall before the first row
+        # A state may rise and fall before the first row.
+        early = peer_run(path, until / 100, columns)
     except RuntimeError as error:
         raise sm.ComputationError(f"the peer fails: {error}") from None
     sizes = abs(np.vstack([expected, early])).max(axis=0)
@@ -52,7 +54,7 @@ def against_the_peer(model, path, until, columns):
 
 
 @corpus.judged
-def biomodel(path):
+def biomodel(path: Path) -> str:
     """The amounts of all species and the other states, over the time that a report would show."""
     model = sm.load(path)
     ids = {x: key for key, x in reversed(model.aliases) if x in model.states}
@@ -64,7 +66,7 @@ def biomodel(path):
 
 
 @corpus.judged
-def exported(name):
+def exported(name: str) -> str:
     model = sm.load(name)
     with tempfile.TemporaryDirectory() as folder:
         sm.save(model, path := Path(folder, "m.xml"))
@@ -72,7 +74,7 @@ def exported(name):
         return against_the_peer(model, path, until, [x.name for x in model.states])
 
 
-def analysed(path):
+def analysed(path: Path) -> tuple[bool, bool, float, list[str], bool] | None:
     """Whether it is small and rational, whether it is complete, the seconds, and any crash."""
     with warnings.catch_warnings(action="ignore"):
         try:
@@ -87,12 +89,12 @@ def analysed(path):
     return is_small, found.complete, time.perf_counter() - began, crashes, found.is_autonomous
 
 
-def with_xppaut(path):
+def with_xppaut(path: Path) -> tuple[str, str]:
     with tempfile.TemporaryDirectory() as folder:
         return corpus.xpp(path, Path(folder))
 
 
-def row(title, judge, cases):
+def row(title: str, judge: Callable[[Any], tuple[str, str]], cases: Sequence[Any]) -> None:
     with ProcessPoolExecutor() as pool:
         results = list(pool.map(judge, cases))
     counts = Counter(outcome for outcome, _ in results)
@@ -104,7 +106,7 @@ def row(title, judge, cases):
             print(f"    {Path(case).name}: {outcome}: {why[:200]}", flush=True)
 
 
-def semantic():
+def semantic() -> None:
     groups = {"plain": [], "with events of no delay or priority": [], "comp": [], "all others": []}
     for case in corpus.index(FOLDER / "sbml-semantic"):
         is_supported = not REFUSED_EVENTS & set(case["componentTags"].split(","))
@@ -117,7 +119,7 @@ def semantic():
         row(f"SBML semantic, {title}", corpus.semantic, cases)
 
 
-def stochastic():
+def stochastic() -> None:
     row(
         "SBML stochastic, 10,000 paths",
         corpus.stochastic,
@@ -125,19 +127,19 @@ def stochastic():
     )
 
 
-def biomodels():
+def biomodels() -> None:
     row("BioModels, beside libroadrunner", biomodel, sorted(FOLDER.glob("biomodels/*.xml")))
     row("The catalog as SBML, in libroadrunner", exported, list(catalog.files()))
 
 
-def others():
+def others() -> None:
     if shutil.which("xppaut"):
         row("XPPAUT, beside xppaut", with_xppaut, sorted(FOLDER.glob("xpp/*.ode")))
     cases = sorted(path.parent for path in FOLDER.glob("insightmaker/*/euler.csv"))
     row("Insight Maker, beside its Euler run", corpus.insight, cases)
 
 
-def analysis():
+def analysis() -> None:
     paths = sorted(FOLDER.glob("biomodels/*.xml"))
     with ProcessPoolExecutor() as pool:
         found = {p.stem: r for p, r in zip(paths, pool.map(analysed, paths), strict=True) if r}

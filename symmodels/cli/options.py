@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -62,14 +63,16 @@ Budget = Annotated[
 ]
 
 
-def read_model(name: str, settings: list[str] | None, rows: str | None = None) -> Model:
-    """The model with each `--set` applied."""
+def read_model(
+    name: str, settings: list[str] | None, rows: str | None = None, varied: Iterable[str] = ()
+) -> Model:
+    """The model with each `--set` applied. What is set or `varied` stays a parameter."""
     from symmodels.formats.reader import parse_expression
     from symmodels.loading import load
     from symmodels.model.names import normalized
 
     pairs = [[part.strip() for part in setting.rpartition("=")[::2]] for setting in settings or ()]
-    model = load(name, rows=rows, keep=[key for key, _ in pairs])
+    model = load(name, rows=rows, keep=[*(key for key, _ in pairs), *varied])
     for setting, (key, text) in zip(settings or (), pairs, strict=True):
         if "=" in key and model.aliased(key) is None:
             key, _, text = (part.strip() for part in setting.partition("="))

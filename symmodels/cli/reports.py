@@ -66,9 +66,9 @@ def report(
         seed=seed is not None,
     )
     ranges, grid = studies.ranges(vary or []), runs.grid(sweep or [])
-    loaded, sections = read_model(model, settings), list[Any]()
+    wanted, observed = studies.bounds(free or []), studies.observations(observe)
+    loaded, sections = read_model(model, settings, varied=[*ranges, *grid, *wanted]), list[Any]()
     if fit:
-        wanted, observed = studies.bounds(free or []), studies.observations(observe)
         sections.append(
             symmodels.fit(loaded, fit, wanted, observe=observed, start=start, loss=loss)
         )

@@ -114,7 +114,8 @@ def sweep(
                symmodels sweep tilapia --set r=24 --vary a=1:30:30 --until 10 --dt 1e-4
                    --paths 400 --boundary halve
     """
-    loaded, axes = read_model(model, settings), grid(vary)
+    axes = grid(vary)
+    loaded = read_model(model, settings, varied=axes)
     check_outputs(model, output, plot)
     with _cluster(scheduler) as client:
         found = symmodels.sweep(

@@ -57,7 +57,7 @@ def bifurcate(
     """
     from symmodels.reporting import data, study_data
 
-    loaded = read_model(model, settings)
+    loaded = read_model(model, settings, varied=ranges(vary))
     check_outputs(model, None, plot)
     found = symmodels.bifurcate(loaded, ranges(vary), budget=budget)
     write_plot(plot, found)
@@ -114,7 +114,7 @@ def fit(
     from symmodels.reporting import study_data
     from symmodels.reporting.data import dumps
 
-    loaded = read_model(model, settings)
+    loaded = read_model(model, settings, varied=bounds(free))
     check_outputs(model, output, plot, data)
     found = symmodels.fit(
         loaded, data, bounds(free), observe=observations(observe), start=start, loss=loss,

@@ -93,7 +93,14 @@ class _Draft:
         stand_ins = self._stand_ins(fields)
         fields = {key: renamed(value, stand_ins) for key, value in fields.items()}
         time = sp.Symbol(self.scope.time)
-        return Model(kind=self.kind, states=tuple(self.states), time=time, **fields)
+        return Model(kind=self.kind, states=self._ordered_states(), time=time, **fields)
+
+    def _ordered_states(self) -> tuple[sp.Symbol, ...]:
+        listed = self._symbols("states")
+        for name in (x.name for x in listed if x.name not in self.scope.states):
+            remedy = f"{suggestion(name, self.scope.states)}Give it an equation or a flow."
+            raise self._of_kind("states")[0].error(None, f"{name} is not a state", remedy)
+        return tuple(dict.fromkeys([*listed, *self.states]))
 
     def _of_kind(self, *kinds: str) -> list[Statement]:
         return [statement for statement in self.statements if statement.kind in kinds]

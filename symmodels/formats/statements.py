@@ -18,7 +18,17 @@ Node = lark.Tree[lark.Token]
 
 TEXT_HEADERS = ("title", "description", "source")
 CLAIMS = ("equilibrium", "solution", "conserved", "r0", "feasible", "stable")
-_HEADERS = (*TEXT_HEADERS, "until", "method", "dt", "origin", "infected", "assume", "real")
+_HEADERS = (
+    *TEXT_HEADERS,
+    "until",
+    "method",
+    "dt",
+    "origin",
+    "states",
+    "infected",
+    "assume",
+    "real",
+)
 _HEADER = re.compile(r"\s*(claim\s+\w+|[^\W\d]\w*)\s*:(?!=)", re.IGNORECASE)
 _EVENT = re.compile(r"\s*(at|when)\b(?=[^:]*:)", re.IGNORECASE)
 _ARROW = re.compile(r"[-−–]>|[→⟶]")

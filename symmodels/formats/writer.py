@@ -24,7 +24,7 @@ def model_text(model: Model) -> str:
     blocks = [
         list(_headers(model)),
         _assignments(model.definitions, model),
-        list(_dynamics(model)),
+        [_statement(model, part) for part, _ in _dynamics(model)],
         _assignments(model.values, model),
         [f"{s}{zero} = {formula(v, model.states)}" for s, v in model.initial.items()],
         list(_events(model)),
@@ -63,6 +63,10 @@ def _headers(model: Model) -> Iterator[str]:
         yield f"method: {model.method}"
     if model.dt is not None:
         yield f"dt: {formula(model.dt)}"
+    if tuple(dict.fromkeys(x for _, states in _dynamics(model) for x in states)) != model.states:
+        names = ", ".join(state.name for state in model.states)
+        for line in textwrap.wrap(names, _WIDTH - 8, break_long_words=False):
+            yield f"states: {line.rstrip(',')}"
     if model.infected:
         yield f"infected: {', '.join(state.name for state in model.infected)}"
     if model.real:
@@ -71,18 +75,23 @@ def _headers(model: Model) -> Iterator[str]:
         yield f"assume: {', '.join(map(formula, model.assumptions))}"
 
 
-def _dynamics(model: Model) -> Iterator[str]:
-    """Equations and flows, interleaved so that the states first appear in their order."""
-    pending = list(model.flows)
+def _dynamics(model: Model) -> Iterator[tuple[sp.Symbol | Flow, list[sp.Symbol]]]:
+    """Equations and flows, each with its states, so that these come in order if they can."""
+    pending = [(flow, [*flow.source, *flow.target]) for flow in reversed(model.flows)]
     seen: set[sp.Symbol] = set()
     for state in model.states:
         if state in model.equations:
-            yield _equation(model, state)
+            yield state, [state]
         while pending and state not in seen and state not in model.equations:
-            flow = pending.pop(0)
-            seen |= {*flow.source, *flow.target}
-            yield f"{flow_ends(flow)} : {formula(flow.rate, model.states)}"
-    yield from (f"{flow_ends(flow)} : {formula(flow.rate, model.states)}" for flow in pending)
+            seen.update(pending[-1][1])
+            yield pending.pop()
+    yield from reversed(pending)
+
+
+def _statement(model: Model, part: sp.Symbol | Flow) -> str:
+    if isinstance(part, Flow):
+        return f"{flow_ends(part)} : {formula(part.rate, model.states)}"
+    return _equation(model, part)
 
 
 def _equation(model: Model, state: sp.Symbol) -> str:

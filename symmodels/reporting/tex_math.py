@@ -122,7 +122,7 @@ class Typesetter:
             return [_number(number_text(term))]
         self._decimals = wants_decimals(term.expr if isinstance(term, Polynomial) else term)
         if isinstance(term, Polynomial):
-            layout, self.layout = self.layout, Layout([term.variable])
+            layout, self.layout = self.layout, Layout([*self.layout.states, term.variable])
             pieces = self._sum(self.layout.powers(term.expr, term.variable))
             self.layout = layout
             return self._fitted(pieces)

@@ -77,6 +77,10 @@ def simulate(
     problem, labels, wanted = problem_of(model.plain), tuple(chosen), list(chosen.values())
     origin = float(model.origin)
     _warn_of_events(problem)
+    for state in problem.indeterminate:
+        _warn(
+            f"the rate of {state} is 0/0 at the start, so the run may stay there. Move the start."
+        )
     about: dict[str, Any] = {
         "model": model,
         "t": np.round(plan.times + origin, 11) if origin else plan.times,

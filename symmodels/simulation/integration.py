@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from bisect import bisect_left
 from collections.abc import Callable
 from typing import Any
 
@@ -75,6 +76,8 @@ class _Integration:
 
     def run(self) -> Trajectories:
         until, jumps, known, at_a_jump = self.plan.until, [], None, True
+        if self.plan.plain_steps:
+            self._stretch(self._snapped_rate(), until)
         while True:
             self._apply_events()
             if self.t >= until:
@@ -114,6 +117,18 @@ class _Integration:
         if self.switches.exist:  # at the ends of a stretch, stay on its own side of the jump
             return lambda t, y: f(min(max(t, earliest), latest), y)
         return f
+
+    def _snapped_rate(self) -> Rate:
+        """A time that misses a jump only by its rounding is taken as the time of that jump."""
+        f, near = self.problem.rate(self.p), 1e-9 * self.stepper.dt
+        jumps = [after for _, after in self.switches.between(near, self.plan.until + near, self.p)]
+
+        def rate(t: float, y: Array) -> Array:
+            k = bisect_left(jumps, t - near)
+            is_near = k < len(jumps) and jumps[k] < t + near
+            return f(max(jumps[k], float(f"{t:.15g}")) if is_near else t, y)
+
+        return rate if jumps else f
 
     def _apply_events(self) -> bool:
         if not self.events:

@@ -32,7 +32,10 @@ MAX_OUTPUT_VALUES = 10**8
 
 @dataclass(frozen=True)
 class Plan:
-    """`method` is "map" for a map. `dt` is None for an adaptive method."""
+    """`method` is "map" for a map. `dt` is None for an adaptive method.
+
+    `plain_steps` do not stop at the times at which a rate jumps.
+    """
 
     method: str
     until: float
@@ -42,6 +45,7 @@ class Plan:
     atol: float | None = None
     max_step: float = math.inf
     rounded: bool = False
+    plain_steps: bool = False
     paths: int = 1
     seed: int | None = None
     boundary: str | None = None
@@ -220,7 +224,7 @@ def make_plan(
     ):
         times = _stepped_times(until, dt)
     if method in TABLEAUS:
-        return Plan(method, until, times, dt)
+        return Plan(method, until, times, dt, plain_steps=model.dt is not None and not model.events)
     boundary = choice("boundary rule", given.get("boundary", BOUNDARIES[0]), BOUNDARIES)
     return Plan(
         method, until, times, dt, paths=paths, seed=seed, boundary=boundary, increments=increments

@@ -15,6 +15,7 @@ from symmodels.kernels.specs import Process, Rates
 from symmodels.model.calculus import in_pieces, switches
 from symmodels.model.definition import Model
 from symmodels.model.functions import NOT_SMOOTH, STEPS
+from symmodels.model.limits import written_with
 from symmodels.model.numeric import Array, Function, compile_for, parameter_vector
 from symmodels.simulation import processes
 
@@ -30,6 +31,12 @@ def problem_of(model: Model) -> Problem:
 def _unpickled(model: Model, y0: Array, p: dict[sp.Symbol, float]) -> Problem:
     problem = problem_of(model)
     return problem.starting_at(y0, np.array([p[name] for name in problem.model.values]))
+
+
+def _divides_by_exp(f: sp.Expr) -> bool:
+    return not f.has(sp.Piecewise) and any(
+        power.exp == -1 and power.base.has(sp.exp) for power in f.atoms(sp.Pow)
+    )
 
 
 class Problem:
@@ -128,6 +135,18 @@ class Problem:
             or self.has_switches
             or any(b.has(model.time, *model.states) for b in roots)
         )
+
+    @cached_property
+    def indeterminate(self) -> list[sp.Symbol]:
+        """States whose rate starts as x/(1 - exp(-x)) at 0, which rounding can turn into 0."""
+        model = self.model
+        risky = [(x, f) for x, f in zip(model.states, model.rhs, strict=True) if _divides_by_exp(f)]
+        start = (
+            {x: value.xreplace(dict(model.values)) for x, value in model.start.items()}
+            if risky
+            else {}
+        )
+        return [x for x, f in risky if written_with(f, {**model.values, **start}) is sp.nan]
 
     def spectral_radius(self, t: float, y: Array, p: Array) -> float:
         """The fastest local rate; 0 where the Jacobian is not finite."""

@@ -33,11 +33,23 @@ class Switches:
         ]
         gaps = timed({gap for f in exprs for gap in switches(f)})
         steps = timed({step for f in exprs for step in in_pieces(f).atoms(*STEPS)})
-        lines = [gap for gap in gaps if not gap.has(*STEPS) and not gap.diff(t).has(t)]
+        smooth = (gap for gap in gaps if not gap.has(sp.Piecewise, *STEPS))
+        lines = [gap for gap in smooth if (slope := gap.diff(t)) != 0 and not slope.has(t)]
         self.exist = bool(gaps or steps)
         self._size = len(problem.y0)
         if self.exist:
-            self._pieces = problem.compile([*map(sp.sign, gaps), *steps])
+            # Where Mod itself wraps, which the floor of a quotient can miss by a rounding.
+            wraps = {
+                sp.floor(a / b): sp.floor((a - mod) / b + sp.S.Half)
+                for f in exprs
+                for mod in f.atoms(sp.Mod)
+                for a, b in [mod.args]
+            }
+            pieces = [
+                *(sp.sign(gap.xreplace(wraps)) for gap in gaps),
+                *(s.xreplace(wraps) for s in steps),
+            ]
+            self._pieces = problem.compile(pieces)
             self._roots = problem.compile([-gap.xreplace({t: 0}) / gap.diff(t) for gap in lines])
 
     def between(self, start: float, end: float, p: Array) -> list[tuple[float, float]]:

@@ -40,6 +40,13 @@ def inflow(rate, **attributes):
         ("Round(2.5) + Log(100) + Max(1, -2)", [6, 12, 18, 24]),
         ("Smooth(4, 2, 0)", [0, 2, 5, 8.5]),
         ("Delay1(Step(0, 4), 2, 0)", [0, 2, 5, 8.5]),
+        ("Round(Days)", [0, 1, 3, 6]),
+        ("Ceiling(Days/1.5)", [0, 1, 3, 5]),
+        ("Days mod 2.5", [0, 1, 3, 3.5]),
+        ("IfThenElse(Sin(2*Days) > 0, 1, 0)", [0, 1, 1, 1]),
+        ("Pulse(0, 5, 0, 1.5)", [5, 5, 5, 10]),
+        ("2^3^2", [512, 1024, 1536, 2048]),
+        ("Product(2, 3) + StdDev(1, 3, 5) + Sin({90 Degrees})", [9, 18, 27, 36]),
         ("", [0, 0, 0, 0]),
     ],
 )
@@ -47,6 +54,45 @@ def test_equations(load, rate, levels):
     found = load(TANK, inflow(rate))
     for each in (found, sm.parse(str(found))):
         assert sm.simulate(each)["Water_Tank"][1:] == pytest.approx(levels)
+
+
+@pytest.mark.parametrize(("given", "level"), [(2, 6), (2.5, 1), (3, 5), (9, 0)])
+def test_a_time_that_is_set_later_still_counts(load, given, level):
+    when = primitive("Variable", "a", Equation="1.5")
+    found = load(TANK, when, inflow("Pulse([a], 5) + IfThenElse(Days > [a], 1, 0)"))
+    assert sm.simulate(found.with_values(a=given))["Water_Tank"][-1] == pytest.approx(level)
+
+
+def test_pulses_at_decimal_times_are_each_seen_once(load):
+    run = sm.simulate(load(TANK, inflow("Pulse(0.3, 10, 0, 0.7)"), TimeStep=0.1))
+    assert run["Water_Tank"] == pytest.approx([(k + 3) // 7 for k in range(41)])
+
+
+@pytest.mark.parametrize("method", ["auto", "dop853"])
+def test_rk4_sees_a_pulse_at_two_stages_of_weight_one_sixth(load, method):
+    found = load(TANK, inflow("Pulse(2, 6)"), SolutionAlgorithm="RK4")
+    assert sm.simulate(found, method=method)["Water_Tank"][-1] == pytest.approx(2)
+
+
+def test_a_macro_is_worked_out_once(load):
+    assert sm.simulate(load(TANK, inflow("K"), Macros="K <- Days + 1"))["Water_Tank"][-1] == 4
+
+
+@pytest.mark.parametrize(
+    ("start", "floor", "levels"),
+    [
+        (5, "NonNegative", [5, 0, 0]),
+        (5, "OnlyPositive", [5, -2.5, -2.5]),
+        (-5, "NonNegative", [0] * 3),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::symmodels.SymmodelsWarning")
+def test_floors_hold_where_a_step_overshoots(load, start, floor, levels):
+    flags = {floor: "true"}
+    stock = primitive("Stock", "S", InitialValue=start, NonNegative=flags.get("NonNegative", ""))
+    only_positive = flags.get("OnlyPositive", "false")
+    drain = primitive("Flow", "Out", ("S", None), FlowRate="1.5*[S]", OnlyPositive=only_positive)
+    assert sm.simulate(load(stock, drain))["S"][:3] == pytest.approx(levels)
 
 
 def test_converters_ghosts_macros_and_the_start(load):

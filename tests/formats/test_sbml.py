@@ -33,6 +33,13 @@ def test_a_compartment_of_size_one_is_left_out(load, tmp_path):
     assert end(kept, "A", "[A]") == pytest.approx([6 / math.e, 3 / math.e])
 
 
+def test_an_unused_parameter_may_be_infinite(load):
+    found = load(**DECAY | {"parameters": {"k": 0.5, "bound": math.inf}})
+    assert end(found, "A") == pytest.approx([3 / math.e])
+    with pytest.raises(sm.InputError, match="no column 'bound'"):
+        end(found, "bound")
+
+
 def test_amounts_and_concentrations(load):
     found = load(size=4, **DECAY)
     assert end(found, "A", "[A]", "cell", "J0") == pytest.approx(

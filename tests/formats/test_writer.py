@@ -96,5 +96,15 @@ def test_format_2_opens_whole():
     found = sm.load(Path(__file__).with_name("format_2.model"))
     run = sm.simulate(found)
     assert sm.parse(str(found)) == found
+    assert run.columns == ("y", "x")
     assert (run.method, run.t[1], run.t[-1], run["x"][1]) == ("euler", 1990.5, 1994, 5)
     assert run["y"][[4, 5, 7]] == pytest.approx([0.9375, 1.46875, 3.8671875])
+
+
+def test_an_order_of_states_that_the_flows_do_not_show_is_kept():
+    built = sm.parse("states: A, R, S\nA -> S : A\nS -> R : S")
+    assert [x.name for x in built.states] == ["A", "R", "S"]
+    assert sm.parse(str(built)) == built
+    assert "states:" not in str(sm.parse("A -> S : A\nS -> R : S"))
+    with pytest.raises(sm.ModelError, match="k is not a state"):
+        sm.parse("states: k\nx' = k")

@@ -33,6 +33,14 @@ def test_a_whole_file(load):
     assert sm.parse(str(found)) == found
 
 
+def test_a_later_method_does_not_make_a_map_an_ode(load):
+    assert end(load("x(t+1)=.5*x\ninit x=1\n@ meth=euler,total=3\n-----\nend"), "x") == [0.125]
+
+
+def test_euler_looks_at_the_start_of_each_step(load):
+    assert end(load("x'=heav(1-t)\n@ dt=.25,total=3,meth=euler"), "x") == [1.25]  # as xppaut
+
+
 def test_its_own_method_is_the_default(load):
     found = load("x'=-x\nx(0)=1\n@ meth=euler,dt=.5,total=1,t0=3")
     assert sm.simulate(found).t.tolist() == [3, 3.5, 4]

@@ -1,3 +1,5 @@
+import contextlib
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -304,3 +306,20 @@ def test_a_state_that_stays_tiny_is_still_resolved():
     run = sm.simulate(model("x' = -x/100\ny' = 1e-12*x - 40*y\nx(0) = 1; y(0) = 0"), 1)
     exact = 1e-12 / 39.99 * (np.exp(-run.t / 100) - np.exp(-40 * run.t))
     assert run["y"] == pytest.approx(exact, rel=1e-5, abs=0)
+
+
+def test_a_model_with_its_own_step_looks_only_at_the_stages():
+    text = "x' = if(t <= 1, 1, 0)\nx(0) = 0\nuntil: 3\n"
+    assert sm.simulate(sm.parse(text), method="euler", dt=0.25)["x"][-1] == pytest.approx(1)
+    assert sm.simulate(sm.parse(f"{text}method: euler\ndt: 0.25"))["x"][-1] == pytest.approx(1.25)
+
+
+def test_an_event_on_a_piecewise_function_of_time():
+    built = sm.parse("q = if(t > 2, 1, 0)\nx' = 0\nx(0) = 0\nwhen q > 0.5: x = x + 1")
+    assert sm.simulate(built, 3).event_times == pytest.approx([2])
+
+
+def test_a_rate_of_zero_over_zero_is_not_silent():
+    built = sm.parse("real: v\nv' = (v + 40)/(1 - exp(-(v + 40)/10))\nv(0) = -40")
+    with pytest.warns(sm.SymmodelsWarning, match="0/0"), contextlib.suppress(sm.ComputationError):
+        sm.simulate(built, 1)  # with other rounding the rate is NaN, and the run fails

@@ -98,6 +98,7 @@ class Draft:
             targets = {x for event in self.events for x in event.assignments} - {*self.states}
             unset = self._symbols() - {*self.named, *self.states, self.time}
             real = ({*self.states} | targets | unset) - self.never_negative()
+            known = {*self.named, *self.states, self.time, *unset}
             return Model(
                 kind=self.kind,
                 states=tuple(self.states),
@@ -110,7 +111,9 @@ class Draft:
                 initial=_tidy({x: self.initial[x] for x in self.states if x in self.initial}),
                 real=frozenset(real),
                 events=tuple(self.events),
-                aliases=tuple(self.aliases.items()),
+                aliases=tuple(
+                    pair for pair in self.aliases.items() if pair[1].free_symbols <= known
+                ),
                 **self.header,
             )
 

@@ -1,7 +1,8 @@
 """Insight Maker's time, which moves in steps, as ours, which does not.
 
-It looks at a condition only at the start of each step. So `time > 8` first holds one step after 8,
-and `time = 8` holds for a whole step. Conditions on time are moved to where it sees them change.
+It looks at a condition only at the stages of a step, and so does a run of a model with a `dt:`
+line. `time = 8` would hold for no time at all under another method, so it is widened to the
+stretch that one look stands for: a step of Euler's method, and a third of a step of RK4.
 """
 
 from __future__ import annotations
@@ -13,12 +14,15 @@ from symmodels.formats.insight.units import Quantity, Unit
 from symmodels.model.calculus import gradient
 from symmodels.model.limits import written_with
 
+_MIRRORED = {sp.Gt: sp.Lt, sp.Lt: sp.Gt, sp.Ge: sp.Le, sp.Le: sp.Ge}
+
 
 class Clock:
     def __init__(
         self, draft: Draft, start: sp.Rational, length: sp.Rational, step: sp.Rational, unit: Unit
     ) -> None:
         self.draft, self.start, self.length, self.step, self.unit = draft, start, length, step, unit
+        self.look = step / 3 if draft.header["method"] == "rk4" else step
         self.now = draft.time + start
 
     def readings(self) -> dict[str, Quantity]:
@@ -48,33 +52,38 @@ class Clock:
         (slope,) = gradient(timed, [self.draft.time])
         return slope if slope.is_Rational else sp.S.Zero
 
+    def _is_on_the_steps(self, gap: sp.Expr, stride: sp.Expr) -> bool:
+        given = self._at_given_values(gap)
+        marks = [given.xreplace({self.draft.time: 0}), *(e.args[1] for e in given.atoms(sp.Mod))]
+        return all((mark / stride).is_Integer for mark in marks)
+
     def compared(self, relation: type, a: sp.Expr, b: sp.Expr) -> sp.Basic:
-        if not (slope := self._slope(a - b)):
+        if (slope := self._slope(a - b)) < 0:
+            return self.compared(_MIRRORED.get(relation, relation), b, a)
+        wraps = self._at_given_values(a - b).has(sp.Mod)
+        is_on_the_steps = slope and self._is_on_the_steps(a - b, slope * self.step)
+        if not is_on_the_steps and not (slope and wraps):
             return relation(a, b)
-        if slope < 0:
-            return self.compared(
-                {sp.Gt: sp.Lt, sp.Lt: sp.Gt, sp.Ge: sp.Le, sp.Le: sp.Ge}.get(relation, relation),
-                b,
-                a,
-            )
-        stride, gap = slope * self.step, self._at_given_values(b - a).xreplace({self.draft.time: 0})
-        if late := sp.Mod(-gap, stride):  # it falls between two steps, so it is never met exactly
-            if relation in (sp.Eq, sp.Ne):
-                return sp.false if relation is sp.Eq else sp.true
-            return a >= b + late if relation in (sp.Gt, sp.Ge) else a < b + late
+        past = b + slope * (self.look if is_on_the_steps else self.step / 1000)
         if relation in (sp.Eq, sp.Ne):
-            within = sp.And(a >= b, a < b + stride)
+            within = sp.And(a >= b, a < past)
             return within if relation is sp.Eq else ~within
-        return {sp.Gt: a >= b + stride, sp.Le: a < b + stride}.get(relation, relation(a, b))
+        # With sums, products or remainders of decimals, rounding could miss the equality.
+        is_exact = slope == 1 and not (b.args or wraps)
+        if is_exact and (self.start.is_Integer or self.step.is_Integer):
+            return relation(a, b)
+        return {sp.Gt: a >= past, sp.Le: a < past}.get(relation, relation(a, b))
 
     def ceiling(self, x: sp.Expr) -> sp.Expr:
+        """Of the time, it rises only after a whole value, whichever way that was rounded."""
         slope = self._slope(x)
-        is_on_steps = slope > 0 and (1 / (slope * self.step)).is_Integer
-        return sp.floor(x - slope * self.step) + 1 if is_on_steps else sp.ceiling(x)
+        return sp.floor(x - slope * self.step / 1000) + 1 if slope > 0 else sp.ceiling(x)
 
     def pulse(self, start: sp.Expr, width: sp.Expr, period: sp.Expr) -> sp.Basic:
         """From the start to the end of its width, both included."""
         began = self.compared(sp.Ge, self.now, start)
         if (given := self._at_given_values(period)).is_number and given <= 0:
+            if width == 0:
+                return self.compared(sp.Eq, self.now, start)
             return began & self.compared(sp.Le, self.now, start + width)
         return began & self.compared(sp.Le, sp.Mod(self.now - start, period), width)

@@ -10,11 +10,16 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
+import numpy as np
 import sympy as sp
 
 from symmodels.formats.importing.draft import Draft
 from symmodels.formats.importing.ranges import ANY, NOT_NEGATIVE, ZERO, Range, range_of
+from symmodels.model.definition import Model
+from symmodels.model.limits import written_with
 from symmodels.model.parts import Flow
+
+_MAX_TRIAL_STEPS = 2_000
 
 
 @dataclass(frozen=True)
@@ -26,16 +31,42 @@ class Pipe:
     is_one_way: bool
 
 
+def overshoots(model: Model) -> bool:
+    """Whether the steps of the model's own run take a population below zero."""
+    assert model.until is not None
+    assert model.dt is not None
+    rate, step = model.lambdify(), float(model.dt)
+    y = np.array([float(model.start[x].xreplace(dict(model.values))) for x in model.states])
+    is_population = np.array([x not in model.real for x in model.states])
+    with np.errstate(all="ignore"):
+        for k in range(min(int(model.until / model.dt), _MAX_TRIAL_STEPS)):
+            slopes = [rate(k * step, y)]
+            for c in (0.5, 0.5, 1) if model.method == "rk4" else ():
+                slopes.append(rate((k + c) * step, y + c * step * slopes[-1]))
+            y, before = y + step * np.average(slopes, 0, (1, 2, 2, 1)[: len(slopes)]), y
+            if (y < -1e-9 * abs(before))[is_population].any():
+                return True
+    return False
+
+
 def with_floors(
-    draft: Draft, pipes: list[Pipe], floored: Collection[sp.Symbol], step: sp.Expr
-) -> None:
-    """Add the flows to the draft. A rate keeps its name only if another equation uses it."""
+    draft: Draft, pipes: list[Pipe], floored: Collection[sp.Symbol], step: sp.Expr, cautious: bool
+) -> bool:
+    """Add the flows to the draft, and tell whether a stock limits one of them.
+
+    If `cautious`, no floor is left to the equations. A rate keeps its name only if another
+    equation uses it.
+    """
     draft.resolved()
     for pipe in pipes:
         draft.add_flow(pipe.changes, pipe.name)
     draft.one_way = {pipe.name for pipe in pipes if pipe.is_one_way}
-    safe, formulas = draft.never_negative(only_signs=True), draft.formulas()
-    known = draft.constants(only_signs=True)
+    known, formulas = draft.constants(only_signs=True), draft.formulas()
+    for x in floored:
+        start = draft.initial[x]
+        if written_with(start, draft.resolved()).xreplace(draft.named).is_negative:
+            draft.initial[x] = sp.Max(start, 0)
+    safe = set() if cautious else draft.never_negative(only_signs=True)
     known |= {x: NOT_NEGATIVE if x in safe or x in floored else ANY for x in draft.states}
     for name in draft.one_way:
         factors = sp.Mul.make_args(draft.named[name])
@@ -45,7 +76,8 @@ def with_floors(
             draft.named[name] = sp.Mul(cut, *(f for f in factors if f not in doubtful))
     applied = {pipe.name: pipe.name for pipe in pipes}
     for x in _upstream_first(pipes, [x for x in floored if x not in safe]):
-        _limit(draft, x, [pipe for pipe in pipes if pipe.changes.get(x)], applied, known, step)
+        own = [pipe for pipe in pipes if pipe.changes.get(x)]
+        _limit(draft, x, own, applied, known if cautious else known | {x: ZERO}, step)
     exprs = (*draft.named.values(), *draft.initial.values(), *draft.equations.values())
     used = set().union(*(expr.free_symbols for expr in exprs))
     rates = {flow.rate: applied[flow.rate] for flow in draft.flows}
@@ -59,6 +91,7 @@ def with_floors(
     ]
     draft.one_way = {written.get(name, applied[name]) for name in draft.one_way}
     draft.aliases = {label: written.get(x, x) for label, x in draft.aliases.items()}
+    return any(name != rate for name, rate in applied.items())
 
 
 def _upstream_first(pipes: list[Pipe], stocks: list[sp.Symbol]) -> list[sp.Symbol]:
@@ -85,7 +118,7 @@ def _limit(
     room = x / step
     for pipe in sorted(pipes, key=lambda pipe: bool(pipe.changes[x] < 0)):
         share, rate = pipe.changes[x], applied[pipe.name]
-        if range_of(share * rate, known | {x: ZERO}, draft.formulas())[0] < 0:
+        if range_of(share * rate, known, draft.formulas())[0] < 0:
             applied[pipe.name] = limited = draft.namer.symbol(f"{pipe.name}_limited")
             draft.named[limited] = (sp.Min if share < 0 else sp.Max)(rate, -room / share)
         room += share * applied[pipe.name]

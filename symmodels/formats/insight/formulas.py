@@ -103,6 +103,8 @@ class Formulas:
         scope[name] = (
             self._built(node, scope) if node.data == "vector" else self._quantity(node, scope)
         )
+        if scope is self.macros and isinstance(found := scope[name], Quantity):  # worked out once
+            scope[name] = Quantity(found.value.xreplace({self.draft.time: sp.S.Zero}), found.unit)
         return scope[name]
 
     def _on_definition(self, scope: Scope, name: str, arguments: Any, body: Any) -> Any:
@@ -197,9 +199,12 @@ class Formulas:
                 factors.append(number(x.value) ** (1 if sign == "*" else -1))
                 unit *= x.unit ** (1 if sign == "*" else -1)
             return quantity(sp.Mul(*factors), unit)
+        if rest[0] == "^":  # from the right
+            operands.reverse()
         result = operands[0]
         for sign, operand in zip(rest[::2], operands[1:], strict=True):
-            result = self._applied(sign, result, operand)
+            pair = (operand, result) if sign == "^" else (result, operand)
+            result = self._applied(sign, *pair)
             self.draft.expansion.checked(result.value)
         return result
 

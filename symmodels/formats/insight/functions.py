@@ -5,6 +5,8 @@ from __future__ import annotations
 import inspect
 import re
 from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import mul
 from typing import Any
 
 import sympy as sp
@@ -34,6 +36,9 @@ _OF_MANY: dict[str, Callable[..., sp.Expr]] = {
     "min": sp.Min,
     "max": sp.Max,
     "sum": sp.Add,
+    "stddev": lambda *values: sp.sqrt(
+        sp.Add(*((x - sp.Add(*values) / len(values)) ** 2 for x in values)) / (len(values) - 1)
+    ),
     "mean": lambda *values: sp.Add(*values) / len(values),
 }
 _TIME_UNITS = ("seconds", "minutes", "hours", "days", "weeks", "months", "years")
@@ -83,7 +88,7 @@ class Functions:
             time = args[0] if args else readings["time"]
             return quantity(time.value, time.unit * self.units(name) ** -1)
         if name in _UNITLESS and len(args) == 1:
-            return Quantity(_UNITLESS[name](number(args[0].measured_in(NONE))))
+            return Quantity(_UNITLESS[name](self._pure(args[0])))
         try:
             inspect.signature(function := getattr(self, f"_on_{name}")).bind(*args)
         except (AttributeError, TypeError):
@@ -94,6 +99,12 @@ class Functions:
         known, formulas = self.draft.constants(only_signs=True), self.draft.formulas()
         is_plain = all(range_of(x, known, formulas)[0] >= 0 for x in (a, b))
         return sp.Mod(a, b) if is_plain else arithmetic.remainder(a, b)
+
+    def _pure(self, given: Quantity) -> sp.Expr:
+        for name, size in (("degree", sp.pi / 180), ("radian", sp.S.One)):
+            if given.unit == self.units(name):
+                return number(given.value) * size
+        return number(given.measured_in(NONE))
 
     def _time(self, given: Quantity) -> sp.Expr:
         return number(given.measured_in(self.clock.unit))
@@ -115,6 +126,14 @@ class Functions:
 
     def _on_ceiling(self, x: Quantity) -> Quantity:
         return Quantity(self.clock.ceiling(number(x.value)), x.unit)
+
+    def _on_product(self, *factors: Quantity) -> Quantity:
+        unit = reduce(mul, (factor.unit for factor in factors), NONE)
+        return quantity(sp.Mul(*(number(factor.value) for factor in factors)), unit)
+
+    def _on_setrandseed(self, seed: Quantity) -> Quantity:
+        """It changes nothing, since every random function is refused."""
+        return _ZERO
 
     def _on_unitless(self, x: Quantity) -> Quantity:
         return Quantity(x.value)

@@ -15,7 +15,7 @@ from symmodels.formats.importing.arithmetic import decimal, interpolated, unsupp
 from symmodels.formats.importing.draft import Draft, placed
 from symmodels.formats.importing.markup import Element, Markup
 from symmodels.formats.insight.clock import Clock
-from symmodels.formats.insight.floors import Pipe, with_floors
+from symmodels.formats.insight.floors import Pipe, overshoots, with_floors
 from symmodels.formats.insight.formulas import Formulas
 from symmodels.formats.insight.functions import Functions
 from symmodels.formats.insight.units import NONE, Quantity, Units
@@ -37,7 +37,15 @@ _REFUSED = {
 
 
 def read_insight(markup: Markup) -> Model:
-    return _Reader(markup).model()
+    """Read again with every floor in place, if the file's own steps overshoot zero without."""
+    reader = _Reader(markup)
+    model = reader.model(cautious=False)
+    if reader.has_floors and overshoots(model):
+        reader = _Reader(markup)
+        model = reader.model(cautious=True)
+    for message in reader.remarks:
+        reader.draft.warn(None, message)
+    return model
 
 
 def _is_set(flag: str) -> bool:
@@ -77,8 +85,12 @@ class _Reader:
             self.inputs[source] += [element, target if _is_set(element["BiDirectional"]) else None]
         self._settle_the_run()
         self._done: set[Element] = set()
+        self.remarks: list[str] = []
+        self.has_floors = any(
+            _is_set(e["NonNegative"]) or _is_set(e["OnlyPositive"]) for e in self.primitives
+        )
 
-    def model(self) -> Model:
+    def model(self, cautious: bool) -> Model:
         draft = self.draft
         stocks = [element for element in self.primitives if element.tag == "Stock"]
         draft.states += [self.symbols[stock] for stock in stocks]
@@ -88,16 +100,19 @@ class _Reader:
         pipes = [self._pipe(flow) for flow in flows]
         floored = [self.symbols[stock] for stock in stocks if _is_set(stock["NonNegative"])]
         with placed(self.markup.place(1)):
-            with_floors(draft, pipes, floored, self.clock.step)
+            is_limited = with_floors(draft, pipes, floored, self.clock.step, cautious)
+        if is_limited and draft.header["method"] == "rk4":
+            self.remarks.append(
+                "with RK4, a non-negative stock that runs out does so over a few steps, where"
+                " Insight Maker empties it in one."
+            )
         if limited := [
             e
             for e in self.primitives
             if _is_set(e["MaxConstraintUsed"]) or _is_set(e["MinConstraintUsed"])
         ]:
-            draft.warn(
-                None,
-                f"the constraints on {', '.join(map(_label, limited))} are not checked in a run.",
-            )
+            names = ", ".join(map(_label, limited))
+            self.remarks.append(f"the constraints on {names} are not checked in a run.")
         return draft.model()
 
     def _in(self, element: Element) -> AbstractContextManager[None]:
@@ -134,6 +149,8 @@ class _Reader:
             )
             if step <= 0 or length <= 0:
                 raise ModelError("the length and the step must be positive", "Correct them.")
+            method = "rk4" if setting["SolutionAlgorithm"] == "RK4" else "euler"
+            self.draft.header = {"until": length, "origin": start, "dt": step, "method": method}
             self.clock = Clock(
                 self.draft, start, length, step, self.units(setting["TimeUnits"] or "years")
             )
@@ -141,16 +158,12 @@ class _Reader:
             self.formulas = Formulas(self.functions)
             self.formulas.define(setting["Macros"])
         about = dict(re.findall(r'model_(title|author_name)="([^"]*)"', self.markup.text[:3_000]))
-        self.draft.header = {
+        self.draft.header |= {
             "title": html.unescape(about.get("title", self.markup.path.stem)),
             "description": f"Time is in {(setting['TimeUnits'] or 'years').lower()}.",
             "source": ", ".join(
                 filter(None, [html.unescape(about.get("author_name", "")), "Insight Maker"])
             ),
-            "until": length,
-            "origin": start,
-            "dt": step,
-            "method": "rk4" if setting["SolutionAlgorithm"] == "RK4" else "euler",
         }
 
     def _original(self, key: str) -> Element | None:

@@ -140,6 +140,8 @@ class _Reader:
             key = element.getId()
             self.draft.places[self.symbols[key].name] = self._place(element)
             if key not in ruled and key not in self.assigned and key not in self.folded:
+                if self._is_idle_infinity(element):
+                    continue
                 with self._in(element, f"the value of {key}"):
                     if (value := self._given_value(element)) is not None:
                         self.quantities.starts[self.symbols[key]] = value
@@ -147,6 +149,11 @@ class _Reader:
             with self._in(assignment, f"the initial assignment of {key}"):
                 value = number(self.math(assignment.getMath())) * self._factor(key)
                 self.quantities.starts[self._target(key)] = value
+
+    def _is_idle_infinity(self, element: Any) -> bool:
+        """A parameter with no finite value that no formula uses, such as a bound on a flux."""
+        is_huge = element.getElementName() == "parameter" and abs(element.getValue()) > 1e300
+        return is_huge and not re.search(rf">\s*{re.escape(element.getId())}\s*<", self.markup.text)
 
     def _given_value(self, element: Any) -> sp.Expr | None:
         kind = element.getElementName()

@@ -32,7 +32,7 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., sp.Basic]]] = {
     "not": (1, lambda x: sp.Not(truth(x))),
     "max": (2, sp.Max),
     "min": (2, sp.Min),
-    "mod": (2, sp.Mod),
+    "mod": (2, lambda a, b: sp.Mod(a, abs(b) if b.is_number else b)),
     "atan2": (2, arithmetic.angle),
 }
 _REFUSED = {

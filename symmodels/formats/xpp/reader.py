@@ -55,7 +55,7 @@ class _Reader:
         self.formulas, self.options = Formulas(self.draft), dict[str, str]()
         self.entries: dict[str, list[Entry]] = defaultdict(list)
         self.draft.header = {"title": path.stem, "description": " ".join(comments)[:600]}
-        self.top = Place(str(path), 1, 1, "")
+        self.top, self.has_steps = Place(str(path), 1, 1, ""), False
         for line in lines:
             with placed(line.place):
                 self._sort(line)
@@ -63,7 +63,7 @@ class _Reader:
 
     def model(self) -> Model:
         draft, settings = self.draft, Settings(self.options)
-        if settings.is_discrete:
+        if settings.is_discrete or self.has_steps:
             draft.kind = "map"
         with placed(self.top):
             self.formulas.meanings["t"] = draft.time + settings.origin
@@ -98,6 +98,8 @@ class _Reader:
     def _sort(self, line: Line) -> None:
         if line.text.startswith("@"):
             self.options |= {name.lower(): value for name, value in pairs(line.text[1:])}
+        elif re.fullmatch(r"end|[-=*_\s]+", line.text, re.IGNORECASE):
+            return
         elif command := re.match(r"([A-Za-z]+)\s+(?![\s='(/])", line.text):
             self._command(command[1].lower(), line.text[command.end() :], line)
         else:
@@ -112,7 +114,7 @@ class _Reader:
             left = left[:-3]
         for role, pattern in _LEFT_SIDES.items():
             if is_equation and (found := pattern.fullmatch(left)):
-                self.options |= {"meth": "discrete"} if role == "step" else {}
+                self.has_steps |= role == "step"
                 name = next(filter(None, found.groups()))
                 self.entries["state" if role == "step" else role].append(
                     (name, right.strip(), line)
@@ -124,7 +126,10 @@ class _Reader:
 
     def _command(self, word: str, rest: str, line: Line) -> None:
         if refused := _REFUSED.get(word[:2]) or _REFUSED.get(word[0]):
-            raise unsupported(refused)
+            is_in_full = word in ("markov", "special", "export", "options")
+            raise unsupported(
+                refused if is_in_full else f"'{word}', read as {refused.rstrip(',')},"
+            )
         role = _KEYWORDS.get(word[:2]) or _KEYWORDS.get(word[0])
         if role is None:
             raise ModelError(f"{word} is no keyword of XPPAUT", "Correct or remove the line.")
@@ -171,7 +176,8 @@ class _Reader:
                     or len(parts[2]) > 9
                 ):
                     raise unsupported(
-                        "a table that is read from a file", "Give it by a formula, with %."
+                        "a table that is read from a file",
+                        "Give it by a formula, with %. If this is a comment, start it with #.",
                     )
                 low, high = (self._plain_number(name, end, line) for end in parts[3:5])
                 self.formulas.tables[name.lower()] = int(parts[2]), low, high, parts[5]

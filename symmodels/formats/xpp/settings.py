@@ -44,7 +44,7 @@ class Settings:
 
     @property
     def is_discrete(self) -> bool:
-        return self._text("meth").startswith("d")
+        return self._text("meth").startswith(("d", "0"))
 
     @property
     def origin(self) -> sp.Rational:

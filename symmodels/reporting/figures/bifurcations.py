@@ -86,6 +86,7 @@ def _draw_points(diagram: BifurcationDiagram, ax: Any, k: int, floor: float) -> 
             textcoords="offset points",
             ha="right" if on_the_left else "left",
             fontsize=9,
+            bbox={"fc": "white", "ec": "none", "alpha": 0.8, "pad": 0.5},
             zorder=6,
         )
 

@@ -18,6 +18,7 @@ from symmodels.reporting.sections.model import ONE_LINE, assignments, labelled, 
 
 _MAX_LISTED = 40
 _MAX_EIGENVALUES = 12
+_NAMED = 8  # symbols in a quartic whose coefficients have names
 
 
 def describe(
@@ -70,12 +71,13 @@ def _eigenvalues(point: Point) -> d.Line:
 
 
 def _criteria(steps: Steps, discrete: bool) -> Iterator[d.Block]:
-    yield paragraph(f"By the {_criterion(discrete)} criterion, all roots of a factor lie there if")
-    rows: list[list[d.Line]] = [
-        [[math(d.Polynomial(p, steps.variable))], listed(map(math, sorted(c.args, key=_simple)))]
-        for p, c in steps.criteria
-    ]
-    yield d.Table([["the factor is"], ["and"]], rows, "lp")
+    yield paragraph(f"By the {_criterion(discrete)} criterion, all the roots")
+    lines: list[d.Line] = []
+    for polynomial, condition in steps.criteria:
+        parts = listed(map(math, sorted(condition.args, key=_simple)), " and ")
+        subject = math(d.Polynomial(polynomial, steps.variable))
+        lines.append(["of ", subject, " lie there exactly when ", *parts, "."])
+    yield d.Bullets(lines)
 
 
 def _simple(condition: sp.Basic) -> tuple[int, str]:
@@ -101,8 +103,12 @@ def _working(working: Working) -> Iterator[d.Block]:
         return
     factor = f"the factor{'s' * (len(working.factors) > 1)}"
     whole = "is" if len(working.factors) == 1 else f"has {factor}"
-    yield paragraph(*opening, f", and {factor}" if roots else whole)
-    yield d.Equations([math(d.Polynomial(p, z)) for p in working.factors])
+    opening.append(f", and {factor}" if roots else whole)
+    factors = [math(d.Polynomial(p, z)) for p in working.factors]
+    if not working.where and sum(map(length, working.factors)) <= _NAMED:
+        yield paragraph(*opening, " ", *listed(factors, " and "), ".")
+        return
+    yield from (paragraph(*opening), d.Equations(factors))
     yield from where(working.where)
 
 
