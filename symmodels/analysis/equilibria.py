@@ -71,7 +71,7 @@ def points_at_values(
 
     reason = exact.reason if isinstance(exact, Unfinished) else "the equations have no closed form"
     exact = AtValues() if isinstance(exact, Unfinished) else exact
-    found = Budget(SEARCH_SECONDS).run(search, system, totals, share=1)
+    found = Budget(SEARCH_SECONDS).run(search, system, totals, SEARCH_SECONDS / 2, share=1)
     if isinstance(found, Unfinished):
         return exact, [
             f"Equilibria may be missing, because {reason}. A numerical search stopped too, because"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 
 import mpmath
@@ -20,11 +21,13 @@ MAX_POINTS = 24
 _POLISHING_STEPS = 8
 
 
-def search(generic: System, totals: Sequence[sp.Expr]) -> list[Located]:
+def search(generic: System, totals: Sequence[sp.Expr], seconds: float) -> list[Located]:
     """The distinct equilibria found, on the level set of the initial values if there are totals.
 
-    A candidate counts only if Newton's method at high precision confirms it.
+    A candidate counts only if Newton's method at high precision confirms it. The feasible ones
+    are tried first, and none after the given time.
     """
+    deadline = time.monotonic() + seconds
     system = at_given_values(generic)
     states = system.states
     start = {x: system.given[s] for x, s in system.starts.items() if s in system.given}
@@ -37,7 +40,11 @@ def search(generic: System, totals: Sequence[sp.Expr]) -> list[Located]:
     located: list[Located] = []
     linearisation = Linearisation(system)
     for candidate in sorted(candidates, key=lambda x: (bool((x < 0).any()), float(abs(x).max()))):
-        if len(found) >= 3 * MAX_POINTS or len(located) == MAX_POINTS:
+        if (
+            len(found) >= 3 * MAX_POINTS
+            or len(located) == MAX_POINTS
+            or time.monotonic() > deadline
+        ):
             break
         if any(np.allclose(candidate, other, rtol=1e-5, atol=1e-9) for other in found):
             continue

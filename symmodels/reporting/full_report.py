@@ -72,6 +72,9 @@ def _blocks(contents: Contents) -> Iterator[d.Block]:
         yield from asked.describe(section, found)
     if verification and verification.checks:
         yield d.Heading("Verification")
+        yield d.paragraph(
+            "The solvers, and any claims, were checked against results found in another way."
+        )
         yield from runs.checks(verification)
         yield from pictures.of_checks(verification)
     yield from analysis.notes((*found.notes, *contents.notes))

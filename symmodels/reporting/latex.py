@@ -13,6 +13,7 @@ _TEXT_WIDTH = 455.0  # points, on A4 with 25 mm margins
 _EQUATION_WIDTH = _TEXT_WIDTH - 45  # leaves room for the number
 _PIECE_WIDTH = 300.0
 _CELL_WIDTH = 200.0
+_JUSTIFIABLE = 90.0  # a line with a wider formula cannot be stretched to the margin
 _MAX_MATRIX = 14
 _MAX_UNBROKEN_ROWS = 11
 
@@ -29,9 +30,11 @@ def page(document: d.Document) -> str:
 
 def fragments(document: d.Document) -> str:
     """The body alone, to paste into a paper."""
+    body = _body(document)
+    graphics = ", graphicx" * (r"\scalebox" in body)
     return (
-        "% Needs the packages amsmath, amssymb, array, booktabs and"
-        f" longtable.\n{_FIELDS}\n{_body(document)}"
+        f"% Needs the packages amsmath, amssymb, array, booktabs{graphics} and longtable.\n"
+        f"{_FIELDS}\n{body}"
     )
 
 
@@ -54,6 +57,9 @@ class _Writer:
             case d.Heading(text, level):
                 return f"\\{'section' if level == 1 else 'subsection*'}{{{escape(text)}}}"
             case d.Paragraph(content):
+                widths = (self._width([p]) for p in content if isinstance(p, d.Math))
+                if max(widths, default=0) > _JUSTIFIABLE:
+                    return f"{{\\raggedright {self._line(content)}\\par}}"
                 return self._line(content)
             case d.Equations(rows):
                 return self._equations(rows)
@@ -86,9 +92,9 @@ class _Writer:
         )
 
     def _inline(self, math: d.Math, display: bool) -> str:
-        pieces = self.setter.math(math)
+        pieces = [_squeezed(piece, self.setter.limit + 20) for piece in self.setter.math(math)]
         style = r"\displaystyle " if display and any(piece.tall for piece in pieces) else ""
-        if joined(pieces).width <= _PIECE_WIDTH / 3:
+        if joined(pieces).width <= min(_PIECE_WIDTH / 3, self.setter.limit):
             return f"${style}{joined(pieces).tex}$"
         return f"${style}" + "\\allowbreak\n  ".join(piece.tex for piece in pieces) + "$"
 
@@ -103,7 +109,8 @@ class _Writer:
         written = []
         for row, left in zip(rows, lefts, strict=True):
             pieces = self.setter.math(row)[len(self.setter.term(row.terms[0])) if left.tex else 0 :]
-            lines = _packed(pieces, _EQUATION_WIDTH - indent - 12)
+            room = _EQUATION_WIDTH - indent - 12
+            lines = _packed([_squeezed(piece, room) for piece in pieces], room)
             written.append(
                 f"  {left.tex} &" + " \\notag \\\\\n    &\\quad {}".join(line.tex for line in lines)
             )
@@ -117,7 +124,11 @@ class _Writer:
 
     def _width(self, content: d.Line) -> float:
         return sum(
-            5.6 * len(p) if isinstance(p, str) else joined(self.setter.math(p)).width
+            (
+                5.6 * len(p) + 3 * sum(c.isupper() or c in "mw_" for c in p)
+                if isinstance(p, str)
+                else joined(self.setter.math(p)).width
+            )
             for p in content
         )
 
@@ -154,6 +165,13 @@ class _Writer:
 
 def _environment(name: str, opening: str, body: str) -> str:
     return f"\\begin{{{name}}}{opening}\n{body}\n\\end{{{name}}}"
+
+
+def _squeezed(piece: Box, room: float) -> Box:
+    """The last resort for what cannot be broken, such as a very long name."""
+    if piece.width <= room:
+        return piece
+    return Box(rf"\scalebox{{{room / piece.width:.2f}}}{{$\displaystyle {piece.tex}$}}", room, True)
 
 
 def _packed(pieces: Pieces, width: float) -> Pieces:

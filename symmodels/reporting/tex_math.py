@@ -65,9 +65,10 @@ def joined(boxes: Iterable[Box]) -> Box:
 
 def _atom(tex: str) -> Box:
     """Symbols, digits and words, measured by their letters."""
-    scripts = "".join(re.findall(r"[_^]\{(.*)\}$", tex))
+    plain = tex.replace(r"\_", "n")
+    scripts = "".join(re.findall(r"[_^]\{(.*)\}$", plain))
     letters, small = (
-        re.sub(r"\\(math\w+|text\w*|operatorname|\w*hat)|[{}_^ ]", "", s) for s in (tex, scripts)
+        re.sub(r"\\(math\w+|text\w*|operatorname|\w*hat)|[{}_^ ]", "", s) for s in (plain, scripts)
     )
     full, part = (
         sum(

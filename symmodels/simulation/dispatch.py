@@ -89,7 +89,7 @@ def simulate(
         "boundary": plan.boundary,
     }
     if paths is None and np.ndim(increments) < 3:
-        found = _with_faint_states(problem, plan, solve(problem, plan))
+        found = solve(problem, plan)
         about |= {
             "event_times": tuple(t + origin for t in found.events),
             "jumps": found.jumps,
@@ -127,21 +127,21 @@ def simulate(
 def solve(problem: Problem, plan: Plan) -> Trajectories:
     """The states of one run, at the plan's times."""
     if plan.method not in STOCHASTIC:
-        return run_one(problem, plan)
+        return _with_faint_states(problem, plan, run_one(problem, plan))
     (found,) = Workforce(1).results([partial(run_paths, problem, plan, range(1))], 1)
     return found
 
 
 def _with_faint_states(problem: Problem, plan: Plan, found: Trajectories) -> Trajectories:
     """Again with a finer absolute tolerance, if a population never rose far above the first."""
-    if plan.dt or plan.atol or plan.method in ("map", *STOCHASTIC):
+    if plan.dt or plan.atol or plan.method == "map":
         return found
     peaks, atol = found.states.max(axis=(1, 2)), default_atol(plan, problem.y0)
     is_faint = problem.nonnegative & (peaks > 1e-6 * atol) & (peaks < 1e5 * atol)
     with contextlib.suppress(ComputationError):
         if is_faint.any():
             finer = min(atol.min(), 1e-11 * peaks[is_faint].min())
-            return solve(problem, replace(plan, atol=finer))
+            return run_one(problem, replace(plan, atol=finer))
     return found
 
 

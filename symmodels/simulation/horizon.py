@@ -7,12 +7,13 @@ import math
 import numpy as np
 
 from symmodels.errors import ComputationError
+from symmodels.model.numeric import Array
 from symmodels.simulation.dispatch import solve
 from symmodels.simulation.plan import Plan
 from symmodels.simulation.problem import Problem
 
 _MAP_STEPS = 50.0
-_TRIES = 7
+_TRIES, _MOST_TRIES = 7, 14
 _ENOUGH_TURNS = 12
 _SETTLED = 0.02
 _ENOUGH_GROWTH = 1e6
@@ -33,11 +34,10 @@ def suggested_until(problem: Problem) -> float:
         if (t := model.expand(e.trigger).xreplace(dict(model.values))).is_number
     ]
     best, until = None, max([until, *(_round_number(2 * t) for t in due if t > 0)])
-    for _ in range(_TRIES):
+    for attempt in range(_MOST_TRIES):
         try:
-            y = solve(problem, Plan("auto", until, np.linspace(0, until, 400), rtol=1e-6)).states[
-                :, :, 0
-            ]
+            plan = Plan("auto", until, np.linspace(0, until, 400), rtol=1e-6)
+            y = solve(problem, plan).states[:, :, 0]
         except ComputationError:
             if best:
                 break
@@ -50,8 +50,18 @@ def suggested_until(problem: Problem) -> float:
         turns = max(np.count_nonzero(np.diff(np.sign(row[row != 0]))) for row in steps)
         if turns >= _ENOUGH_TURNS or (np.ptp(y[:, 280:], axis=1) <= _SETTLED * spread[:, 0]).all():
             break
-        until = _round_number(3 * until)
+        if attempt + 1 >= _TRIES and until > _slowest_time(problem, until, y[:, -1]):
+            break
+        until = _round_number((3 if attempt + 1 < _TRIES else 10) * until)
     return best or until
+
+
+def _slowest_time(problem: Problem, t: float, y: Array) -> float:
+    """Of the modes that die away at this state. In a stiff model it is far past the fastest."""
+    with np.errstate(all="ignore"):
+        rates = -np.linalg.eigvals(np.nan_to_num(problem.jacobian(t, y, problem.p))).real
+    decaying = rates[rates > 1e-12 * abs(rates).max()]
+    return float(1 / decaying.min()) if len(decaying) else 0
 
 
 def _round_number(x: float) -> float:

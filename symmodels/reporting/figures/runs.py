@@ -13,7 +13,7 @@ from symmodels.model.numeric import Array
 from symmodels.reporting.figures.style import STYLE, WIDTH, line_styles, symbol_label
 from symmodels.simulation.results import Ensemble, Run
 
-_MAX_LEGEND = 14
+_MAX_LEGEND = 12
 _MAX_PANELS = 4
 _MAX_HISTOGRAMS = 4
 _SCALE_RATIO = 15  # a series this much smaller than the largest gets a panel of its own
@@ -37,7 +37,8 @@ def draw_run(
                 alpha=0.15,
                 lw=0,
             )
-            ax.plot(run.t, paths[:, :_SAMPLE_PATHS], color=style["color"], alpha=0.5, lw=0.5)
+            shown = _SAMPLE_PATHS if len(names) <= _MAX_HISTOGRAMS else 1
+            ax.plot(run.t, paths[:, :shown], color=style["color"], alpha=0.5, lw=0.5)
             ax.plot(run.t, run[f"{name}_mean"], label=label, **style)
         else:
             dots = run.method == "map" and len(run.t) <= 101
@@ -54,7 +55,8 @@ def draw_run(
     if run.method == "map":
         ax.xaxis.set_major_locator(mpl.ticker.MaxNLocator(integer=True))
     if len(names) <= _MAX_LEGEND:
-        ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), ncols=1 + (len(names) > 7))
+        crowded = {"fontsize": "small", "labelspacing": 0.15} if len(names) > 6 else {}
+        ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), **crowded)
     return ax
 
 
@@ -72,7 +74,11 @@ def time_series(run: Run) -> Figure:
             panels.append([])
         panels[-1].append(name)
     histograms = names[:_MAX_HISTOGRAMS] if isinstance(run, Ensemble) else ()
-    heights = [1.3 + 1.4 * len(panels), *([1.7] if histograms else [])]
+    lines = max(len(panel) * (len(panel) <= _MAX_LEGEND) for panel in panels)
+    heights = [
+        min(max(1.3 + 1.4 * len(panels), 0.6 + 0.17 * lines * len(panels)), 6.5),
+        *([1.7] if histograms else []),
+    ]
     with mpl.rc_context(STYLE):
         figure = Figure(figsize=(WIDTH, sum(heights) + 0.3), layout="constrained")
         top, *bottom = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]

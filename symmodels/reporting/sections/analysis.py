@@ -19,6 +19,7 @@ from symmodels.reporting.sections.model import MAX_LISTED_STATES, assignments, w
 
 _MAX_JACOBIAN = 12
 _MAX_SOLUTION = 400
+_MAX_POWER = 12
 
 
 def in_brief(analysis: Analysis) -> Iterator[d.Block]:
@@ -186,14 +187,19 @@ def _outbreak(found: Outbreak) -> Iterator[d.Block]:
 def _scaled(found: Scaling | None) -> Iterator[d.Block]:
     if found is None:
         return
-    changes = [math(new, old) for new, old in found.states.items() if new != old]
-    content: list[d.Inline] = ["With ", *listed(changes)] if changes else []
-    if found.time != 1:
-        content += [", and with" if content else "With", " time in units of ", math(1 / found.time)]
-    yield paragraph(
-        *content,
-        ", the model becomes" if content else "With its parameters combined, the model becomes",
-    )
+    changes = {new: old for new, old in found.states.items() if new != old}
+    powers = sp.Tuple(found.time, *changes.values(), *found.parameters.values()).atoms(sp.Pow)
+    if any(p.exp.is_Rational and max(abs(p.exp.p), p.exp.q) > _MAX_POWER for p in powers):
+        return  # it is valid, but explains nothing
+    unit: d.Line = ["time in units of ", math(1 / found.time)] if found.time != 1 else []
+    if sum(map(length, changes.values())) > INLINE:
+        yield paragraph("With the new variables", *([", and ", *unit] if unit else []), ",")
+        yield d.Fields(assignments("", changes))
+        yield paragraph("the model becomes")
+    else:
+        parts = listed(math(new, old) for new, old in changes.items())
+        parts += [", and with " * bool(parts), *unit] if unit else []
+        yield paragraph("With ", *(parts or ["its parameters combined"]), ", the model becomes")
     yield model_section.equations(found.model)
     groups = {new: old for new, old in found.parameters.items() if new != old} | dict(found.where)
     if groups:

@@ -17,6 +17,7 @@ from symmodels.reporting.document import listed, math, paragraph
 from symmodels.reporting.sections.model import ONE_LINE, assignments, labelled, where
 
 _MAX_LISTED = 40
+_MAX_FORMULAS = 600  # symbols, which fill about a page
 _MAX_EIGENVALUES = 12
 _NAMED = 8  # symbols in a quartic whose coefficients have names
 
@@ -164,6 +165,11 @@ def _fields(
 ) -> Iterator[tuple[str, d.Line]]:
     short = equilibrium.short
     never = short.feasible_if is sp.false
+    tables = (short.formula, short.root_of, short.on_level_set, short.where)
+    if sum(length(e) for table in tables for e in (table or {}).values()) > _MAX_FORMULAS:
+        yield "formula", ["too long to print; 'symmodels analyze --json' gives it"]
+        yield from _numbers(equilibrium)
+        return
     if short.formula is not None:
         bound = {x: v for x, v in short.formula.items() if x not in equilibrium.free}
         yield from assignments("formula", bound)
@@ -223,6 +229,10 @@ def _fields(
         for i in equilibrium.invasions
     ]
     yield from labelled("invasion by", invasions)
+    yield from _numbers(equilibrium)
+
+
+def _numbers(equilibrium: Equilibrium) -> Iterator[tuple[str, d.Line]]:
     for point in equilibrium.points:
         yield "at the values", [position(point), f": {verdict(point)}"]
         if point.eigenvalues and point.feasible:

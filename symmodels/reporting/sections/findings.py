@@ -121,7 +121,7 @@ def _about_equilibria(analysis: Analysis) -> Iterator[d.Line]:
     if families:
         yield [
             f"There {'is' if len(families) == 1 else 'are'}"
-            f" {_count(len(families), 'family', 'families')} of equilibria."
+            f" {_count(len(families), 'family', 'families')} of equilibria.{more * (not points)}"
         ]
     notable = [p for p in feasible if p.stability == "stable" or p.type == "centre"]
     for point in notable[:4]:

@@ -39,7 +39,7 @@ def of_the_model(analysis: Analysis) -> tuple[d.Figure | None, dict[int, sp.Symb
 def of_a_run(run: Run, analysis: Analysis | None, field: Field | None = None) -> Iterator[d.Figure]:
     if isinstance(run, Ensemble):
         caption = (
-            "The mean over all paths (thick), the central 90% of them (shaded) and three of them"
+            "The mean over all paths (thick), the central 90% of them (shaded) and a few of them"
             " (thin); below, histograms of the values at the end, with their means dashed."
         )
         yield d.Figure("ensemble", [caption], figure_of(run))

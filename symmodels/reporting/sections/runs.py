@@ -31,7 +31,7 @@ _METHODS = {
 }
 _ROWS = 11
 _SWEEP_ROWS = 41
-_COLUMNS = 6
+_LETTERS = 56  # in the headings of one table, where a number takes the room of nine
 _MAX_TABLES = 4
 _MAX_ENDS = 12
 _MAX_SENTENCES = 3
@@ -168,8 +168,12 @@ def _tables(
             else [math(sp.Symbol(column))]
         )
 
-    for first in range(0, min(len(names), _COLUMNS * _MAX_TABLES), _COLUMNS):
-        group = names[first : first + _COLUMNS]
+    groups: list[list[str]] = []
+    for name in names:
+        if not groups or sum(max(len(n), 9) for n in (*groups[-1], name)) > _LETTERS:
+            groups.append([])
+        groups[-1].append(name)
+    for group in groups[:_MAX_TABLES]:
         columns = [*keys.values(), *(table[name] for name in group)]
         header = [*([math(sp.Symbol(key))] for key in keys), *map(title, group)]
         yield d.Table(
