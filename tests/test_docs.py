@@ -1,6 +1,7 @@
-"""The examples in the manual run, and say what it says they do."""
+"""The examples in the manual run, in the order of their page, and say what it says they do."""
 
 import re
+import shlex
 from pathlib import Path
 
 import pytest
@@ -9,37 +10,65 @@ import symmodels as sm
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"(?:`(\w+\.model)`:\n\n)?^```(\w*)\n(.*?)^```", re.S | re.M)
+WITH_EXAMPLES = [page for page in PAGES if "```" in page.read_text("utf-8")]
 
 
-def examples(language):
-    return [
-        pytest.param(code, id=f"{page.stem}-{i}")
-        for page in PAGES
-        for i, code in enumerate(
-            re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.S)
-        )
-    ]
+class Reader:
+    """Follows one page in an empty folder."""
+
+    def __init__(self, cli, capsys):
+        self.cli, self.capsys = cli, capsys
+        self.printed, self.names, self.copy = "", {}, None
+
+    def model(self, text):
+        assert sm.verify(sm.parse(text)).passed
+
+    def python(self, code):
+        exec(code, self.names)
+        printed = self.capsys.readouterr().out
+        assert all(promise in printed for promise in re.findall(r"print\(.*\)  # (.*)", code))
+
+    def sh(self, lines):
+        self.printed = ""
+        for line in lines.splitlines():
+            if line.startswith("python3 -m venv"):  # .ci/run runs these
+                continue
+            command, _, file = line.partition(" > ")
+            program, *arguments = shlex.split(command)
+            status, output, errors = self.cli(*arguments)
+            assert (program, status) == ("symmodels", 0), errors
+            self.printed += output
+            if file:
+                self.copy = Path(file), output
+                Path(file).write_text(output, encoding="utf-8")
+
+    def diff(self, line):
+        path, text = self.copy
+        path.write_text(text + line.removeprefix("+"), encoding="utf-8")
+
+    def text(self, output):
+        assert output in self.printed
 
 
-@pytest.mark.parametrize("code", examples("python"))
-def test_python_examples_run(code, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    exec(code, {})
-    printed = capsys.readouterr().out
-    assert all(promise in printed for promise in re.findall(r"print\(.*\)  # (.*)", code))
-
-
-@pytest.mark.parametrize("text", examples("model"))
-def test_model_examples_verify(text):
-    assert sm.verify(sm.parse(text)).passed
-
-
-def test_the_readme_shows_real_output():
-    (model,), (output,) = examples("model")[0].values, examples("text")[0].values
-    assert output in str(sm.analyze(sm.parse(model)))
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.stem)
+def test_every_example_runs(page, cli, capsys):
+    reader = Reader(cli, capsys)
+    for file, language, content in BLOCK.findall(page.read_text("utf-8")):
+        if file:
+            Path(file).write_text(content, encoding="utf-8")
+        getattr(reader, language)(content)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([\w./]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
+        path = page.parent / (target or page.name)
+        assert path.exists()
+        headings = re.findall("^#+ (.*)", path.read_text("utf-8"), re.M) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_every_public_name_is_in_the_manual():
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
+    assert [name for name in sm.__all__ if not re.search(rf"[`.]{name}\b", manual)] == []

@@ -13,7 +13,7 @@ from symmodels.reporting import document as d
 from symmodels.reporting.figures.phase import Field
 from symmodels.reporting.sections import analysis, asked, findings, pictures, runs
 from symmodels.reporting.sections import model as model_section
-from symmodels.simulation.results import Run, Table
+from symmodels.simulation.results import Ensemble, Run, Table
 from symmodels.verification.results import Verification
 
 _MAX_LISTING = 8_000  # characters
@@ -48,6 +48,8 @@ def document(contents: Contents, command: str | None, versions: str) -> d.Docume
 def _blocks(contents: Contents) -> Iterator[d.Block]:
     found, verification = contents.analysis, contents.verification
     sentences = findings.sentences(found)
+    for run in (contents.run, contents.ensemble):
+        sentences += runs.extinctions(run) if isinstance(run, Ensemble) else []
     sentences += [line for s in contents.sections for line in asked.sentences(s, found.model)]
     if verification and verification.checks:
         sentences.append([runs.outcome(verification)])

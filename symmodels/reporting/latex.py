@@ -17,15 +17,17 @@ _JUSTIFIABLE = 90.0  # a line with a wider formula cannot be stretched to the ma
 _MAX_MATRIX = 14
 _MAX_UNBROKEN_ROWS = 11
 
-_FIELDS = r"""% Labelled lines, as under each equilibrium.
+_MACROS = r"""% Labelled lines, as under each equilibrium.
 \providecommand{\field}[2]{\par\begingroup\raggedright\setlength{\parskip}{0.35em}%
   \hangindent=7.5em\hangafter=1\noindent\makebox[7.5em][l]{\textit{#1}}#2\par\endgroup}
+% A table that stays on the page of the text before it.
+\providecommand{\centred}[1]{\par\nobreak\smallskip{\centering#1\par}\medskip}
 """
 
 
 def page(document: d.Document) -> str:
     """A whole `.tex` file. Figures are expected as figures/NAME.pdf."""
-    return fill("report.tex", macros=_FIELDS, title=escape(document.title), body=_body(document))
+    return fill("report.tex", macros=_MACROS, title=escape(document.title), body=_body(document))
 
 
 def fragments(document: d.Document) -> str:
@@ -34,7 +36,7 @@ def fragments(document: d.Document) -> str:
     graphics = ", graphicx" * (r"\scalebox" in body)
     return (
         f"% Needs the packages amsmath, amssymb, array, booktabs{graphics} and longtable.\n"
-        f"{_FIELDS}\n{body}"
+        f"{_MACROS}\n{body}"
     )
 
 
@@ -133,34 +135,46 @@ class _Writer:
         )
 
     def _table(self, table: d.Table) -> str:
+        self.setter.limit = _CELL_WIDTH - 20
         widths = [
             max(map(self._width, column)) for column in zip(table.header, *table.rows, strict=True)
         ]
-        room = _TEXT_WIDTH - 12 * len(widths)
-        cap = room
-        while sum(min(w, cap) for w in widths) > room:  # the widest columns wrap
-            cap -= 2
+        caps = _caps(widths, table.align)
         columns = "".join(
             (
-                (align if align != "p" else "l")
+                align.replace("p", "l")
                 if width <= cap
                 else rf">{{\raggedright\arraybackslash}}p{{{cap:.0f}pt}}"
             )
-            for align, width in zip(table.align, widths, strict=True)
+            for align, width, cap in zip(table.align, widths, caps, strict=True)
         )
-        self.setter.limit = min(cap, _CELL_WIDTH) - 20
+
+        def cell(content: d.Line, cap: float) -> str:
+            self.setter.limit = min(cap, _CELL_WIDTH) - 20
+            return self._line(content, True)
+
         header, *rows = (
-            " & ".join(self._line(cell, True) for cell in row) + r" \\"
-            for row in (table.header, *table.rows)
+            " & ".join(map(cell, row, caps)) + r" \\" for row in (table.header, *table.rows)
         )
         self.setter.limit = _PIECE_WIDTH
         gap = "\n  \\addlinespace\n  " if any("\\frac" in row for row in rows) else "\n  "
         top, body = f"  \\toprule\n  {header}\n  \\midrule", f"  {gap.join(rows)}\n  \\bottomrule"
-        if len(rows) > _MAX_UNBROKEN_ROWS:
+        if len(rows) * (3 if "p{" in columns else 1) > _MAX_UNBROKEN_ROWS:
             return _environment("longtable", f"{{{columns}}}", f"{top}\n  \\endhead\n{body}")
-        return _environment(
-            "center", "", _environment("tabular", f"{{{columns}}}", f"{top}\n{body}")
-        )
+        tabular = _environment("tabular", f"{{{columns}}}", f"{top}\n{body}")
+        return f"\\centred{{\n{tabular}}}"
+
+
+def _caps(widths: Sequence[float], align: str) -> list[float]:
+    """Where each column wraps. Those meant to do so share their room by the root of their width."""
+    room, widest = _TEXT_WIDTH - 12 * len(widths), max(*widths, 1)
+    shares = [
+        max((w / widest) ** 0.5, 0.5) if a == "p" else 1 for w, a in zip(widths, align, strict=True)
+    ]
+    cap = 2 * room
+    while sum(min(w, cap * share) for w, share in zip(widths, shares, strict=True)) > room:
+        cap -= 2
+    return [cap * share for share in shares]
 
 
 def _environment(name: str, opening: str, body: str) -> str:

@@ -46,7 +46,9 @@ def suggested_until(problem: Problem) -> float:
         if best and abs(y).max() > _ENOUGH_GROWTH**2 * (abs(problem.y0).max() or 1):
             break
         best, spread = until, np.ptp(y, axis=1, keepdims=True)
-        steps = np.diff(y) * (abs(np.diff(y)) > 1e-4 * spread)
+        # What the solver does not resolve only seems to swing.
+        noise = np.maximum(1e-9 * spread.max(), 1e-9 * abs(y).max(axis=1, keepdims=True))
+        steps = np.diff(y) * (abs(np.diff(y)) > np.maximum(1e-4 * spread, noise))
         turns = max(np.count_nonzero(np.diff(np.sign(row[row != 0]))) for row in steps)
         if turns >= _ENOUGH_TURNS or (np.ptp(y[:, 280:], axis=1) <= _SETTLED * spread[:, 0]).all():
             break

@@ -136,16 +136,21 @@ def adapted(solver: Any) -> Solver:
     return Solver(adaptive=lambda problem, f, tolerance: _whole(callee, problem, f, 100, tolerance))
 
 
+def _time_first(t: Any, y: Any) -> tuple[Any, Any]:
+    """Some solvers call f(y, t)."""
+    if y is None:
+        raise InputError("the solver calls f with one argument. Call it as f(t, y).")
+    return (y, t) if np.ndim(t) > np.ndim(y) else (t, y)
+
+
 def measured(run: Callable[..., Array], problem: Solved, setting: float) -> tuple[float, int]:
     """The relative error, infinite if the run diverged, and the evaluations of f."""
     calls = 0
 
     def f(t: Any, y: Any = None) -> Array:
         nonlocal calls
-        if y is None:
-            raise InputError("the solver calls f with one argument. Call it as f(t, y).")
         calls += 1
-        t, y = (y, t) if np.ndim(t) > np.ndim(y) else (t, y)  # some call f(y, t)
+        t, y = _time_first(t, y)
         return problem.f(t, np.asarray(y, dtype=float))
 
     try:
@@ -186,7 +191,7 @@ def _whole(callee: Callee, problem: Solved, f: Rate, n: int, tolerance: float) -
 
     def shifted(function: Rate) -> Rate:
         def call(t: Any, y: Any = None) -> Array:
-            t, y = (y, t) if y is not None and np.ndim(t) > np.ndim(y) else (t, y)
+            t, y = _time_first(t, y)
             return function(t - start, y)
 
         return call

@@ -12,7 +12,7 @@ from symmodels.errors import InputError
 from symmodels.model.definition import Model, require_model
 from symmodels.model.numeric import Array
 from symmodels.simulation.plan import positive, whole
-from symmodels.simulation.problem import Problem
+from symmodels.simulation.problem import Problem, problem_of
 from symmodels.verification import orders, problems
 from symmodels.verification.adapters import Solver, adapted, measured
 from symmodels.verification.noisy_steps import noisy_checks
@@ -59,7 +59,7 @@ def verify_solver(
         )
     checks = list(_checks(found, claimed, order is not None))
     if model is not None:
-        checks += _on_a_model(found, claimed, Problem(model.plain))
+        checks += _on_a_model(found, claimed, problem_of(model.plain))
     stability = found.tableau.stability() if found.tableau else None
     return Verification(model, tuple(checks), stability=stability)
 

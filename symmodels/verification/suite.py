@@ -21,7 +21,7 @@ from symmodels.model.validation import STOCHASTIC
 from symmodels.simulation.dispatch import solve
 from symmodels.simulation.horizon import suggested_until
 from symmodels.simulation.plan import Plan, make_plan, positive, resolve_method, whole
-from symmodels.simulation.problem import Problem
+from symmodels.simulation.problem import Problem, problem_of
 from symmodels.simulation.tableaus import TABLEAUS
 from symmodels.verification import claims, convergence, noise, perturbations, trajectories
 from symmodels.verification.precise import Reference
@@ -63,7 +63,7 @@ def verify_with(
     counts = None if steps is None else _checked_steps(steps, method)
     seed, checks = whole("the seed", seed, 0), list(claims.judge_all(analysis))
     try:
-        problem = Problem(model)
+        problem = problem_of(model)
     except ModelError as error:
         if not checks:
             raise

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import sympy as sp
@@ -135,10 +136,14 @@ def jacobian_against_differences(problem: Problem, times: Array, states: Array) 
     """Central differences at points of the trajectory, at the best of several step sizes."""
     name, errors = "Jacobian against differences", []
     sizes = np.where(abs(states).max(axis=1) > 0, abs(states).max(axis=1), 1)
+    terms = [sp.Add.make_args(f) for f in problem.model.rhs]
+    each_term, firsts = problem.compile([*chain(*terms)]), np.cumsum([0, *map(len, terms[:-1])])
     with np.errstate(all="ignore"):
         for t, y in list(zip(times, states.T, strict=True))[1 :: max(1, len(times) // 7)]:
             exact = problem.jacobian(t, y, problem.p) * sizes
             scale = abs(exact).max(axis=1, keepdims=True) + abs(problem.f(t, y, problem.p))[:, None]
+            # Where gains and losses cancel, their rounding is all that is left.
+            scale += 1e-5 * np.add.reduceat(abs(each_term(t, y, problem.p)), firsts)[:, None]
             trials = []
             for h in (1e-4, 1e-6, 1e-8):
                 up, down = (

@@ -7,7 +7,7 @@ import sympy as sp
 
 import symmodels as sm
 from symmodels.reporting import forms, latex
-from tests.support import CATALOG, SHARED, analysis, model
+from tests.support import CATALOG, analysis, model
 
 pytestmark = pytest.mark.filterwarnings("ignore::symmodels.SymmodelsWarning")
 
@@ -60,18 +60,23 @@ def compiled(folder, name="report"):
 @pytest.mark.usefixtures("pdflatex")
 @pytest.mark.parametrize(
     "name",
-    [
-        *CATALOG,
-        *(f"shared/{name}" for name in SHARED),
-        "literature/dengue",
-        "literature/sars_control",
-    ],
+    ["albacore", "birth_weight", "hare_lynx", "sir", "shared/host_vector", "literature/dengue"],
 )
 def test_a_report_compiles_and_fits_the_page(tmp_path, name):
+    """benchmarks/reports.py does this for every model."""
     written = sm.report(model(name), tmp_path)
     assert written.passed
     assert "Verification" in compiled(tmp_path)
     assert not re.search(r"\\[a-z]{3}", Page(written.html).text)
+
+
+@pytest.mark.usefixtures("pdflatex")
+def test_long_names_fit_the_page(tmp_path):
+    a, b = "C_Cancer_Uncomplexed_Cells", "A_" + "very_long_" * 9 + "name"
+    text = f"{a} -> {b} : k_On_Rate*{a}^2/(K_Half_Max + {b})\n{b} -> : k_Off_Rate*{b}\n"
+    text += f"k_On_Rate = 1; K_Half_Max = 2; k_Off_Rate = 3; {a}(0) = 1; {b}(0) = 1\nuntil: 1"
+    sm.report(sm.parse(text), tmp_path)
+    assert "Reproducing" in compiled(tmp_path)
 
 
 @pytest.mark.usefixtures("pdflatex")
@@ -95,7 +100,7 @@ def test_users_text_stays_text_in_the_html(tmp_path):
 def test_the_html_stands_alone(tmp_path):
     written = sm.report(model("tilapia"), tmp_path)
     page = Page(written.html)
-    assert page.tags.count("img") == 3
+    assert page.tags.count("img") == 6
     assert "mfrac" in page.tags
     assert all(address.startswith("data:") for address in page.addresses)
     assert not re.search(r"https?:|url\(|@import", written.html.read_text(encoding="utf-8"))

@@ -124,3 +124,15 @@ def test_a_point_at_which_the_model_is_not_defined(text, values, expected):
     with pytest.warns(sm.SymmodelsWarning, match="1 of 3 points failed"):
         found = sm.sweep(model(text), {"a": values}, 1, columns=["q"])
     assert found["q"] == pytest.approx(expected, nan_ok=True)
+
+
+def test_the_best_value_is_among_those_that_cannot_be_told_from_the_highest():
+    """E[x(1)] = 10 - (a - 3)², which is highest at a = 3; the noise differs from point to point."""
+    text = "real: x\ndx = (10 - (a - 3)^2)*dt + 9*cos(a)*dW1 + 9*sin(a)*dW2\na = 1; x(0) = 0"
+    kept = [
+        sm.sweep(model(text), {"a": range(1, 9)}, 1, steps=2, paths=100, seed=seed).highest("x")
+        for seed in range(40)
+    ]
+    assert sum(2 in rows for rows in kept) >= 38
+    assert any(rows[0] != 2 for rows in kept)
+    assert not any(7 in rows for rows in kept)

@@ -6,7 +6,7 @@ import pytest
 
 import symmodels as sm
 from symmodels.simulation import processes
-from symmodels.simulation.problem import Problem
+from symmodels.simulation.problem import Problem, problem_of
 from symmodels.simulation.tableaus import TABLEAUS
 from symmodels.verification import suite
 from symmodels.verification.perturbations import near_equilibria
@@ -147,12 +147,27 @@ def test_noise_raises_no_false_alarm_over_twenty_seeds(text, method):
         assert any("second moments" in check.name for check in checks)
 
 
+@pytest.fixture
+def unprepared():
+    """A planted fault must neither be hidden by the cache of prepared models, nor stay in it."""
+    problem_of.cache_clear()
+    yield
+    problem_of.cache_clear()
+
+
+@pytest.mark.usefixtures("unprepared")
 def test_a_built_in_method_with_one_noise_for_all_flows_fails(monkeypatch):
     channels = processes._flow_channels
     monkeypatch.setattr(processes, "_flow_channels", lambda m, z: channels(m, z[:1] * len(z)))
     assert not sm.verify(model(BIRTHS), method="euler-maruyama").passed
 
 
+@pytest.mark.usefixtures("unprepared")
 def test_a_built_in_milstein_without_its_correction_fails(monkeypatch):
     monkeypatch.setattr(processes, "_with_milstein_terms", lambda m, channels, z: channels)
     assert not sm.verify(model("dx = x/4*dt + x*dW; x(0) = 1"), method="milstein", until=1).passed
+
+
+def test_a_rate_whose_terms_cancel_is_no_false_alarm():
+    built = model("x -> : d*x\nx -> 2 x : a*x\nd = 0.1; a = 0.0999999999999998; x(0) = 1.75")
+    assert sm.verify(built, until=10).passed

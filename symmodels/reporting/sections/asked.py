@@ -70,6 +70,9 @@ def sentences(section: Section, model: Model) -> Iterator[d.Line]:
         match item:
             case Analysis():
                 lines = findings.about_stability(item.in_plain_symbols())
+                lines = lines[1:] or lines  # the first only counts the equilibria
+            case Ensemble():
+                lines = runs.extinctions(item)
             case BifurcationDiagram():
                 lines = bifurcations.sentences(item)
             case Fit():
@@ -81,7 +84,7 @@ def sentences(section: Section, model: Model) -> Iterator[d.Line]:
                 continue
         changes = _changes(item, model)
         yield from (
-            [*(["With ", *changes, ": "] if changes else []), *_continued(line, bool(changes))]
+            [*(["With ", *changes, ", "] if changes else []), *_continued(line, bool(changes))]
             for line in lines
         )
 

@@ -17,6 +17,7 @@ from symmodels.reporting.document import listed, math, paragraph
 from symmodels.reporting.sections.model import ONE_LINE, assignments, labelled, where
 
 _MAX_LISTED = 40
+_MAX_INFEASIBLE = 3
 _MAX_FORMULAS = 600  # symbols, which fill about a page
 _MAX_EIGENVALUES = 12
 _NAMED = 8  # symbols in a quartic whose coefficients have names
@@ -72,13 +73,13 @@ def _eigenvalues(point: Point) -> d.Line:
 
 
 def _criteria(steps: Steps, discrete: bool) -> Iterator[d.Block]:
-    yield paragraph(f"By the {_criterion(discrete)} criterion, all the roots")
-    lines: list[d.Line] = []
+    region = "inside the circle" if discrete else "in that half-plane"
+    lead = f"By the {_criterion(discrete)} criterion, all roots of "
     for polynomial, condition in steps.criteria:
         parts = listed(map(math, sorted(condition.args, key=_simple)), " and ")
         subject = math(d.Polynomial(polynomial, steps.variable))
-        lines.append(["of ", subject, " lie there exactly when ", *parts, "."])
-    yield d.Bullets(lines)
+        yield paragraph(lead, subject, f" lie {region} exactly when ", *parts, ".")
+        lead = "Those of "
 
 
 def _simple(condition: sp.Basic) -> tuple[int, str]:
@@ -233,10 +234,14 @@ def _fields(
 
 
 def _numbers(equilibrium: Equilibrium) -> Iterator[tuple[str, d.Line]]:
-    for point in equilibrium.points:
+    infeasible = sum(not point.feasible for point in equilibrium.points)
+    are_many = infeasible > _MAX_INFEASIBLE
+    for point in (p for p in equilibrium.points if p.feasible or not are_many):
         yield "at the values", [position(point), f": {verdict(point)}"]
         if point.eigenvalues and point.feasible:
             yield "", ["eigenvalues ", *_eigenvalues(point)]
+    if are_many:
+        yield "at the values", [f"{infeasible} points that are not feasible"]
 
 
 def _condition(condition: sp.Basic) -> list[d.Line]:

@@ -130,9 +130,10 @@ def _about_equilibria(analysis: Analysis) -> Iterator[d.Line]:
             f" is {'' if point.type == 'centre' else 'a '}{equilibria.verdict(point)}",
             " if the noise is left out." if analysis.model.kind == "sde" else ".",
         ]
-    if feasible and not families and all(p.stability == "unstable" for p in feasible):
+    if feasible and all(p.stability == "unstable" for p in feasible):
+        subject = "no feasible equilibrium" if analysis.complete else "none of those found"
         yield [
-            "No feasible equilibrium is stable."
-            if analysis.complete
-            else "None of those found is stable."
+            f"With the initial totals, {subject} is stable."
+            if families
+            else f"{subject.capitalize()} is stable."
         ]

@@ -46,8 +46,12 @@ def of_a_run(run: Run, analysis: Analysis | None, field: Field | None = None) ->
         return
     what = "The solution" if run.seed is None else "One path"
     yield d.Figure("time-series", [f"{what} from the initial values."], figure_of(run))
-    states = tuple(x.name for x in run.model.plain.states)
-    if run.columns == states and len(states) in (2, 3) and not (analysis and analysis.matrix):
+    model = run.model.plain
+    states = tuple(x.name for x in model.states)
+    is_linear_map = (
+        model.kind == "map" and len(states) <= 3 and not model.jacobian.has(*model.states)
+    )
+    if run.columns == states and len(states) in (2, 3) and not is_linear_map:
         points = [
             p for e in (analysis.equilibria if analysis else ()) for p in e.points if p.feasible
         ]
@@ -98,7 +102,10 @@ def of_a_study(study: Sweep | BifurcationDiagram | RegionMap | Fit) -> d.Figure:
                 )
         case BifurcationDiagram():
             name = "bifurcations"
-            caption = "The feasible equilibria: solid where stable, dashed where unstable."
+            caption = (
+                "The equilibria, solid where stable and dashed where unstable, and what runs"
+                " settle on."
+            )
         case RegionMap():
             name, caption = "regions", "Which equilibria are feasible, and which are stable."
         case Fit():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import get_args
 
@@ -19,6 +19,8 @@ from symmodels.simulation.results import Ensemble, Run, Table
 from symmodels.studies.sweeps import Sweep
 from symmodels.verification.results import Status, Verification
 
+Column = tuple[int, list[d.Line]]  # its width in letters, and its heading and cells
+
 _METHODS = {
     "map": "iterating the map",
     "euler": "Euler's method",
@@ -31,7 +33,7 @@ _METHODS = {
 }
 _ROWS = 11
 _SWEEP_ROWS = 41
-_LETTERS = 56  # in the headings of one table, where a number takes the room of nine
+_LETTERS = 66  # across one table
 _MAX_TABLES = 4
 _MAX_ENDS = 12
 _MAX_SENTENCES = 3
@@ -41,11 +43,15 @@ def describe(run: Run) -> Iterator[d.Block]:
     """How the run was made, and some of its rows."""
     rows = _some_rows(run, _ROWS)
     yield paragraph(*_opening(run), _how(run) + _extent(run, rows))
-    names = run.columns
     if isinstance(run, Ensemble):
-        names = tuple(name for name in names if name.endswith(("_mean", "_sd")))
-    time = {run.model.plain.time.name: run.t}
-    yield from _tables(run, time, names, rows, isinstance(run, Ensemble))
+        columns: Iterable[Column] = (
+            _numbers(name, run[f"{name}_{statistic}"], rows, f"{statistic} of ")
+            for name in run.quantities
+            for statistic in ("mean", "sd")
+        )
+    else:
+        columns = (_numbers(name, run[name], rows) for name in run.columns)
+    yield from _tables([_numbers(run.model.plain.time.name, run.t, rows)], columns)
 
 
 def ending(run: Run) -> Iterator[d.Block]:
@@ -78,6 +84,19 @@ def _with_error(value: float, error: float) -> d.Line:
     return [f"{value:.{places}f} ± {error:.{places}f}".replace("-", "−")]
 
 
+def extinctions(run: Ensemble) -> list[d.Line]:
+    shares = ((name, run[f"{name}_extinct"][-1]) for name in run.quantities[:_MAX_ENDS])
+    gone = [(name, share) for name, share in shares if share >= 0.01][:_MAX_SENTENCES]
+    if not gone:
+        return []
+    rule = f" under the rule {run.boundary}" if run.boundary else ""
+    line: list[d.Inline] = ["At ", math(run.model.plain.time, float(run.t[-1])), f"{rule}, "]
+    for k, (name, share) in enumerate(gone):
+        lead = "" if k == 0 else " and " if k == len(gone) - 1 else ", "
+        line += [lead, math(sp.Symbol(name)), f"{' is zero' * (k == 0)} in {share:.0%}"]
+    return [[*line, f" of {run.count:,} random paths."]]
+
+
 def sweep_sentences(sweep: Sweep) -> list[d.Line]:
     """Where each quantity is highest, and which other values the runs cannot tell from that."""
     if len(sweep.varied) > 1 or len(sweep.values) < 2:
@@ -108,7 +127,11 @@ def _highest(sweep: Sweep, name: str) -> d.Line:
     line = [*subject, " is highest at ", varied, f" = {real_text(x[best])} (", *value, ")"]
     if len(rows) == 1:
         return [*line, "."]
-    why = f", but {sweep.paths:,} paths cannot tell apart " if is_mean else ", and equal for "
+    why = (
+        f", but {sweep.paths:,} paths cannot tell which is best of "
+        if is_mean
+        else ", and equal for "
+    )
     return [*line, why, varied, " = ", *d.listed(_stretches(x, rows), " and "), "."]
 
 
@@ -124,12 +147,12 @@ def describe_sweep(sweep: Sweep) -> Iterator[d.Block]:
     what = "the model was" if sweep.paths is None else f"{sweep.paths:,} paths were"
     rows, end = _some_rows(sweep, _SWEEP_ROWS), math(sweep.model.plain.time, sweep.until)
     yield paragraph(f"At each point {what} run to ", end, _how(sweep) + _extent(sweep, rows))
-    names = sweep.columns[len(sweep.varied) :]
-    if sweep.paths is not None:
-        names = tuple(name for name in names if name.endswith(("_mean", "_stderr")))
-    yield from _tables(
-        sweep, {name: sweep[name] for name in sweep.varied}, names, rows, sweep.paths is not None
-    )
+    keys = [_numbers(name, sweep[name], rows) for name in sweep.varied]
+    if sweep.paths is None:
+        names = sweep.columns[len(sweep.varied) :]
+        yield from _tables(keys, (_numbers(name, sweep[name], rows) for name in names))
+    else:
+        yield from _tables(keys, (_means(sweep, name, rows) for name in sweep.quantities))
     if sentences := sweep_sentences(sweep):
         yield d.Bullets(sentences)
 
@@ -142,9 +165,12 @@ def _how(table: Table) -> str:
     text = f" by {_METHODS.get(table.method, table.method.upper())}"
     text += f" with a step of {real_text(table.dt)}." if table.dt else "."
     if table.seed is not None:
-        text += f" The seed was {table.seed}" + (
-            f" and the boundary rule {table.boundary}." if table.boundary else "."
+        text += f" The seed was {table.seed}."
+    if table.boundary:
+        share = (
+            f"{100 * table.boundary_share:.2g}% of the steps" if table.boundary_share else "no step"
         )
+        text += f" The boundary rule was {table.boundary}, and it acted in {share}."
     return text
 
 
@@ -153,34 +179,29 @@ def _extent(table: Table, rows: list[int]) -> str:
     return f" The table shows {len(rows)} of the {count:,} rows." if len(rows) < count else ""
 
 
-def _tables(
-    table: Table,
-    keys: dict[str, Array],
-    names: Sequence[str],
-    rows: list[int],
-    are_statistics: bool,
-) -> Iterator[d.Table]:
-    def title(column: str) -> d.Line:
-        quantity, _, statistic = column.rpartition("_")
-        return (
-            [f"{statistic} of ", math(sp.Symbol(quantity))]
-            if are_statistics
-            else [math(sp.Symbol(column))]
-        )
+def _numbers(name: str, values: Array, rows: list[int], prefix: str = "") -> Column:
+    cells = ([math(float(values[i]))] for i in rows)
+    return max(len(prefix + name), 11), [[prefix, math(sp.Symbol(name))], *cells]
 
-    groups: list[list[str]] = []
-    for name in names:
-        if not groups or sum(max(len(n), 9) for n in (*groups[-1], name)) > _LETTERS:
+
+def _means(sweep: Sweep, name: str, rows: list[int]) -> Column:
+    means, errors = sweep[f"{name}_mean"], sweep[f"{name}_stderr"]
+    cells = (_with_error(means[i], errors[i]) for i in rows)
+    return len(name) + 15, [["mean of ", math(sp.Symbol(name)), " ± s.e."], *cells]
+
+
+def _tables(keys: list[Column], columns: Iterable[Column]) -> Iterator[d.Table]:
+    """As many columns as fit beside the keys, in each of a few tables."""
+    groups: list[list[Column]] = []
+    for column in columns:
+        if not groups or sum(width for width, _ in (*groups[-1], column)) > _LETTERS:
+            if len(groups) == _MAX_TABLES:
+                break
             groups.append([])
-        groups[-1].append(name)
-    for group in groups[:_MAX_TABLES]:
-        columns = [*keys.values(), *(table[name] for name in group)]
-        header = [*([math(sp.Symbol(key))] for key in keys), *map(title, group)]
-        yield d.Table(
-            header,
-            [[[math(float(column[i]))] for column in columns] for i in rows],
-            "r" * len(columns),
-        )
+        groups[-1].append(column)
+    for group in groups:
+        header, *rows = zip(*(cells for _, cells in (*keys, *group)), strict=True)
+        yield d.Table(header, rows, "r" * len(header))
 
 
 def checks(verification: Verification) -> Iterator[d.Block]:
