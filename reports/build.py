@@ -86,7 +86,7 @@ def main(parent: Path) -> bool:
         with warnings.catch_warnings(action="ignore", category=sm.SymmodelsWarning):
             sections = study(model)  # the report itself says how often a boundary rule acted
         written = sm.report(
-            model, parent / study.__name__, pdf=True, sections=sections, command=COMMAND
+            model, parent / study.__name__, pdf=True, budget=60, sections=sections, command=COMMAND
         )
         print(written.pdf)
         passed &= written.passed

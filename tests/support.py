@@ -4,6 +4,7 @@ import json
 from functools import cache
 from pathlib import Path
 
+import pytest
 import sympy as sp
 
 import symmodels as sm
@@ -29,6 +30,15 @@ def model(source, **values):
 def analysis(source, **values):
     # A generous budget, so that a busy machine changes no result.
     return sm.analyze(model(source, **values), budget=300)
+
+
+def report(subject, folder, **options):
+    return sm.report(subject, folder, budget=300, **options)
+
+
+def thorough(cases):
+    """Further cases of a test, which only `pytest -m thorough` runs."""
+    return [pytest.param(case, marks=pytest.mark.thorough) for case in cases]
 
 
 def as_json(found):

@@ -23,10 +23,9 @@ def evaluate(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr | No
     A sum that cancels to within the working precision is exactly zero.
     """
     try:
-        value = _value(expr, values)
+        return _value(expr, values)
     except (TypeError, ValueError, ArithmeticError):
         return None
-    return value
 
 
 def holds(condition: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> bool | None:
@@ -52,7 +51,7 @@ def _value(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
                 raise ValueError
             if chosen:
                 return _value(piece, values)
-    if type(expr).__name__ == "If":
+    if type(expr).__name__ == "If":  # by name, since the algebra does not import the model
         return _value(sp.Piecewise((expr.args[1], expr.args[0]), (expr.args[2], True)), values)
     if not expr.args:
         result = precise(values.get(expr, expr))

@@ -142,9 +142,7 @@ def _through_totals(
     rhs: Formulas, system: System, totals: Sequence[sp.Expr], clock: Clock
 ) -> Iterator[tuple[Formulas, Formulas]]:
     """The conserved totals leave one equation in one state."""
-    letter = naming.stem("NTCL", system.taken)
-    names = [sp.Symbol(f"{letter}{i}") for i in range(1, len(totals) + 1)]
-    names = [naming.symbol(["N", "T", "N_total"], system.taken)] if len(names) == 1 else names
+    names = naming.totals(len(totals), system.taken)
     where = {name: total.xreplace(system.starts) for name, total in zip(names, totals, strict=True)}
     likely = clock.likely | {
         n: v for n, e in where.items() if (v := evaluate(e, clock.likely)) is not None

@@ -217,10 +217,7 @@ class Description:
         solution, totals = self.solution, self.setting.totals
         if solution.root is not None or not 0 < len(solution.free) <= len(totals):
             return None
-        letter = naming.stem("NTCL", self.system.taken)
-        names = [sp.Symbol(f"{letter}{i}") for i in range(1, len(totals) + 1)]
-        if len(names) == 1:
-            names = [naming.symbol(["N", "T", "N_total"], self.system.taken)]
+        names = naming.totals(len(totals), self.system.taken)
         gaps = [total.xreplace(solution.values) - n for total, n in zip(totals, names, strict=True)]
         found = solve(gaps, solution.free).found
         if len(found) != 1 or found[0].free or found[0].root is not None:

@@ -28,6 +28,13 @@ def symbol(candidates: Iterable[str], taken: Collection[str]) -> sp.Symbol:
     return sp.Symbol(next(free, None) or names.fresh(candidates[0], taken))
 
 
+def totals(count: int, taken: Collection[str]) -> list[sp.Symbol]:
+    """N for one conserved total, or N1, N2, …"""
+    if count == 1:
+        return [symbol(["N", "T", "N_total"], taken)]
+    return [sp.Symbol(f"{stem('NTCL', taken)}{i}") for i in range(1, count + 1)]
+
+
 def eigenvalue(taken: Collection[str]) -> sp.Symbol:
     """The variable of a characteristic polynomial."""
     return symbol(["z", "s", "lambda"], taken)

@@ -139,9 +139,3 @@ class System:
             sums={name: total for total, name in names.items()},
             taken=self.taken | {name.name for name in names.values()},
         )
-
-    def written_out(self) -> System:
-        """The inverse of `abbreviated`."""
-        return replace(
-            self, increments=tuple(g.xreplace(self.sums) for g in self.increments), sums={}
-        )

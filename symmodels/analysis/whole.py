@@ -223,14 +223,31 @@ class Analysis(Displayed):
             getattr(self, part)
         notes = [*self._general_notes(), *self._findings.notes, *self._reproduction.notes]
         notes += [note for part in _PARTS for note in self._notes.get(part, [])]
-        return tuple(dict.fromkeys([*notes, *self._backward_note()]))
+        if self.is_backward:
+            notes.append(
+                "A feasible endemic state exists although R0 < 1 (a backward bifurcation): bringing"
+                " R0 below 1 need not end the infection."
+            )
+        return tuple(dict.fromkeys(notes))
+
+    @cached_property
+    def is_backward(self) -> bool:
+        """Whether, at the given values, an endemic state is feasible although R0 < 1."""
+        found = self._reproduction.result
+        if found is None or found.value is None or found.value >= 1:
+            return False
+        points = (p for e in self._findings.equilibria for p in e.points if p.feasible)
+        # An endemic state that lacks a resident, such as a predator, has a threshold of its own.
+        residents = [x for x, value in found.disease_free.items() if value != 0]
+        endemic = (p for p in points if any(p.value[x] > 0 for x in found.infected))
+        return any(all(p.value[x] > 0 for x in residents) for p in endemic)
 
     def in_plain_symbols(self) -> Analysis:
         """The same analysis of `model.plain`, for printing. No work is done again."""
         if self.model is self._plain:
             return self
         twin = Analysis(self._plain, self.budget)
-        for part in (*_PARTS, "notes"):
+        for part in (*_PARTS, "notes", "is_backward"):
             vars(twin)[part] = self.model.in_plain_symbols(getattr(self, part))
         vars(twin)["_findings"] = self._findings
         return twin
@@ -360,18 +377,3 @@ class Analysis(Displayed):
                 f" {'has' if len(missing) == 1 else 'have'} no value."
             )
         return notes
-
-    def _backward_note(self) -> list[str]:
-        found = self._reproduction.result
-        if found is None or found.value is None or found.value >= 1:
-            return []
-        points = (p for e in self._findings.equilibria for p in e.points if p.feasible)
-        # An endemic state that lacks a resident, such as a predator, has a threshold of its own.
-        residents = [x for x, value in found.disease_free.items() if value != 0]
-        endemic = (p for p in points if any(p.value[x] > 0 for x in found.infected))
-        if any(all(p.value[x] > 0 for x in residents) for p in endemic):
-            return [
-                "A feasible endemic state exists although R0 < 1 (a backward bifurcation): bringing"
-                " R0 below 1 need not end the infection."
-            ]
-        return []

@@ -7,7 +7,6 @@ import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from fractions import Fraction
 from typing import Any
 
 import lark
@@ -18,7 +17,7 @@ from symmodels.formats.statements import Statement
 from symmodels.model import names
 from symmodels.model.exact import check, is_condition
 from symmodels.model.functions import ARITY, FUNCTIONS, Factorial
-from symmodels.model.limits import MAX_DIGITS, power
+from symmodels.model.limits import decimal, power
 
 _RELATIONS = {
     **dict.fromkeys(["=", "=="], sp.Eq),
@@ -29,7 +28,6 @@ _RELATIONS = {
     ">": sp.Gt,
 }
 _NOT_NUMBERS = ("nan", "inf", "infinity")
-_MAX_DECIMAL_EXPONENT = 300
 
 
 def is_wiener(name: str) -> bool:
@@ -201,12 +199,7 @@ class Reader:
         return self._at(node, Factorial, self._number(node.children[0]))
 
     def _on_number(self, node: Any) -> sp.Expr:
-        text = re.sub("[−–]", "-", node.children[0]).lower()
-        exponent = text.partition("e")[2] or "0"
-        if len(text) > MAX_DIGITS or abs(int(exponent)) > _MAX_DECIMAL_EXPONENT:
-            cause = f"this number is outside the range 1e±{_MAX_DECIMAL_EXPONENT}, or too long"
-            raise self._error(node, cause, "Rescale the model.")
-        return sp.Rational(Fraction(text))
+        return self._at(node, decimal, re.sub("[−–]", "-", node.children[0]))
 
     # Names and calls
 

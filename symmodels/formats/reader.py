@@ -189,7 +189,7 @@ class _Draft:
             role = roles.get(index, "")
             if role == "value" and typed[0] == "d" and _has_differential(right):
                 return _Line("sde", name_of(left)[1:], statement, left, right)
-        earlier = re.compile(rf"(?<!\w){re.escape(typed[:-2])}{index}[-−–]1")
+        earlier = re.compile(rf"(?<!\w){re.escape(typed[:-2] + index)}[-−–]1")
         if (
             role == "value"
             and index in ("n", "t")

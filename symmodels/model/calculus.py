@@ -7,7 +7,7 @@ from functools import lru_cache, reduce
 
 import sympy as sp
 
-from symmodels.model.functions import NOT_SMOOTH, STEPS, rebuilt
+from symmodels.model.functions import NOT_SMOOTH, STEPS, If, rebuilt
 
 
 def in_pieces(expr: sp.Expr) -> sp.Expr:
@@ -70,3 +70,11 @@ def jacobian(exprs: Sequence[sp.Expr], variables: Sequence[sp.Symbol]) -> sp.Imm
 def switches(expr: sp.Basic) -> set[sp.Expr]:
     """Expressions whose zeros are the places where a piecewise expression changes piece."""
     return {rel.lhs - rel.rhs for rel in in_pieces(expr).atoms(sp.Rel)}
+
+
+def linear_root(gap: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
+    """Where the expression is zero, if it is a straight line in x that is not level."""
+    if any(part.has(x) for part in gap.atoms(sp.Piecewise, If, *STEPS)):
+        return None
+    slope = gap.diff(x)
+    return None if slope == 0 or slope.has(x) else -gap.xreplace({x: 0}) / slope

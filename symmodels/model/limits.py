@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from fractions import Fraction
 
 import sympy as sp
 
@@ -16,6 +17,7 @@ MAX_STATES = 100_000
 MAX_IMPORTED_STATES = 5_000
 MAX_EXPONENT = 10_000
 MAX_DIGITS = 4_000
+_MAX_DECIMAL_EXPONENT = 300
 
 
 def check_state_count(count: int, limit: int = MAX_STATES) -> None:
@@ -24,6 +26,15 @@ def check_state_count(count: int, limit: int = MAX_STATES) -> None:
             f"there are {count:,} states or equations, and the limit is {limit:,}",
             "Split the model, or lump its states.",
         )
+
+
+def decimal(text: str) -> sp.Rational:
+    """A number as typed, exactly."""
+    exponent = text.lower().partition("e")[2] or "0"
+    if len(text) > MAX_DIGITS or abs(int(exponent)) > _MAX_DECIMAL_EXPONENT:
+        cause = f"this number is outside the range 1e±{_MAX_DECIMAL_EXPONENT}, or too long"
+        raise ModelError(cause, "Rescale the model.")
+    return sp.Rational(Fraction(text))
 
 
 def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:

@@ -40,7 +40,8 @@ class Contents:
 
 def document(contents: Contents, command: str | None, versions: str) -> d.Document:
     model = contents.analysis.model
-    title = model.title or f"A model of {', '.join(x.name for x in model.states[:8])}"
+    names = ", ".join(x.name for x in model.states[:8]) + ", …" * (len(model.states) > 8)
+    title = model.title or f"A model of {names}"
     blocks = [*_blocks(contents), *_reproduction(contents, command, versions)]
     return d.Document(model, title, list(_with_distinct_figures(blocks)))
 

@@ -13,7 +13,7 @@ from symmodels.algebra.ring import factored
 from symmodels.errors import InputError
 from symmodels.formats.formulas import formula
 from symmodels.kernels.specs import Channel, Process, Rates, Symbols, Trigger
-from symmodels.model.calculus import gradient, in_pieces
+from symmodels.model.calculus import gradient, in_pieces, linear_root
 from symmodels.model.definition import Model
 from symmodels.model.functions import STEPS
 from symmodels.model.numeric import ready_for_numbers
@@ -176,8 +176,8 @@ def _alarms(model: Model, method: str) -> list[sp.Expr]:
     parts = {p for e in exprs if e.has(t) for p in in_pieces(e).atoms(sp.Rel, *STEPS)}
     for part in sorted((p for p in parts if p.has(t) and p.has(*moving)), key=str):
         gap = part.lhs - part.rhs if part.is_Relational else part
-        if part.is_Relational and not gap.has(*STEPS) and not gap.diff(t).has(t):
-            alarms.append(-gap.xreplace({t: 0}) / gap.diff(t))
+        if part.is_Relational and (root := linear_root(gap, t)) is not None:
+            alarms.append(root)
         elif is_jump and (not part.is_Relational or _varies_smoothly(gap, model)):
             raise InputError(
                 f"gillespie cannot tell when {formula(part)} changes, as that depends on the "

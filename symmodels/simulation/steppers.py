@@ -18,7 +18,7 @@ from symmodels.simulation.tableaus import TABLEAUS
 Rate = Callable[[float, Array], Array]
 
 _SCIPY_NAMES = {"auto": "DOP853", "radau": "Radau"}
-_STEPS_OF_A_FORCED_RUN = 200
+STEPS_OF_A_FORCED_RUN = 200
 _FINEST = 1e-90
 _LEAST_SIZE = 1e-130  # below this, the square of a weighted error overflows
 _STIFFNESS_CHECK_EVERY = 100
@@ -39,9 +39,7 @@ def default_atol(plan: Plan, y0: Array) -> Array:
 
 def longest_step(problem: Problem, plan: Plan) -> float:
     """The error control cannot know of a bump in time that no step has touched."""
-    return min(
-        plan.max_step, plan.until / _STEPS_OF_A_FORCED_RUN if problem.is_forced else math.inf
-    )
+    return min(plan.max_step, plan.until / STEPS_OF_A_FORCED_RUN if problem.is_forced else math.inf)
 
 
 def without_overshoot(problem: Problem, states: Array, atol: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from symmodels.errors import ComputationError
-from symmodels.model.calculus import in_pieces, switches
+from symmodels.model.calculus import in_pieces, linear_root, switches
 from symmodels.model.functions import STEPS
 from symmodels.model.numeric import Array
 from symmodels.simulation.problem import Problem
@@ -33,8 +33,6 @@ class Switches:
         ]
         gaps = timed({gap for f in exprs for gap in switches(f)})
         steps = timed({step for f in exprs for step in in_pieces(f).atoms(*STEPS)})
-        smooth = (gap for gap in gaps if not gap.has(sp.Piecewise, *STEPS))
-        lines = [gap for gap in smooth if (slope := gap.diff(t)) != 0 and not slope.has(t)]
         self.exist = bool(gaps or steps)
         self._size = len(problem.y0)
         if self.exist:
@@ -50,7 +48,8 @@ class Switches:
                 *(s.xreplace(wraps) for s in steps),
             ]
             self._pieces = problem.compile(pieces)
-            self._roots = problem.compile([-gap.xreplace({t: 0}) / gap.diff(t) for gap in lines])
+            roots = (linear_root(gap, t) for gap in gaps)
+            self._roots = problem.compile([root for root in roots if root is not None])
 
     def between(self, start: float, end: float, p: Array) -> list[tuple[float, float]]:
         """For each jump, the neighbouring floating-point times before and after it."""

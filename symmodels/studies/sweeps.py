@@ -20,7 +20,8 @@ from symmodels.model.numeric import Array
 from symmodels.model.validation import STOCHASTIC
 from symmodels.simulation import ensembles
 from symmodels.simulation.batches import run_many, runs_in_a_task
-from symmodels.simulation.dispatch import boundary_share, quantities, warn_of_boundary
+from symmodels.simulation.columns import quantities
+from symmodels.simulation.dispatch import boundary_share, warn_of_boundary
 from symmodels.simulation.paths import check_start
 from symmodels.simulation.plan import Plan, as_the_model_says, check_size, make_plan
 from symmodels.simulation.problem import Problem

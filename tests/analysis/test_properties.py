@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import symmodels as sm
 from tests.oracle import Oracle
-from tests.support import EVERY_MODEL, MODELS, SHARED, analysis, as_json, points
+from tests.support import CATALOG, EVERY_MODEL, MODELS, SHARED, analysis, as_json, points, thorough
 
 OTHERS = [
     "x' = r*x*(1 - (x/K)^m); r = 1; K = 5; m = 1.7",
@@ -49,7 +49,9 @@ OTHERS = [
 ]
 
 
-@pytest.mark.parametrize("name", [*EVERY_MODEL, *OTHERS])
+@pytest.mark.parametrize(
+    "name", [*CATALOG, *OTHERS, *thorough(name for name in EVERY_MODEL if name not in CATALOG)]
+)
 def test_formulas_and_conditions_agree_with_the_numbers(name):
     found = analysis(name)
     assert found.complete

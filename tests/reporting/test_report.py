@@ -7,7 +7,7 @@ import sympy as sp
 
 import symmodels as sm
 from symmodels.reporting import forms, latex
-from tests.support import CATALOG, analysis, model
+from tests.support import CATALOG, analysis, model, report, thorough
 
 pytestmark = pytest.mark.filterwarnings("ignore::symmodels.SymmodelsWarning")
 
@@ -60,11 +60,15 @@ def compiled(folder, name="report"):
 @pytest.mark.usefixtures("pdflatex")
 @pytest.mark.parametrize(
     "name",
-    ["albacore", "birth_weight", "hare_lynx", "sir", "shared/host_vector", "literature/dengue"],
+    [
+        "albacore",
+        "sir",
+        *thorough(["birth_weight", "hare_lynx", "shared/host_vector", "literature/dengue"]),
+    ],
 )
 def test_a_report_compiles_and_fits_the_page(tmp_path, name):
     """benchmarks/reports.py does this for every model."""
-    written = sm.report(model(name), tmp_path)
+    written = report(model(name), tmp_path)
     assert written.passed
     assert "Verification" in compiled(tmp_path)
     assert not re.search(r"\\[a-z]{3}", Page(written.html).text)
@@ -75,13 +79,13 @@ def test_long_names_fit_the_page(tmp_path):
     a, b = "C_Cancer_Uncomplexed_Cells", "A_" + "very_long_" * 9 + "name"
     text = f"{a} -> {b} : k_On_Rate*{a}^2/(K_Half_Max + {b})\n{b} -> : k_Off_Rate*{b}\n"
     text += f"k_On_Rate = 1; K_Half_Max = 2; k_Off_Rate = 3; {a}(0) = 1; {b}(0) = 1\nuntil: 1"
-    sm.report(sm.parse(text), tmp_path)
+    report(sm.parse(text), tmp_path)
     assert "Reproducing" in compiled(tmp_path)
 
 
 @pytest.mark.usefixtures("pdflatex")
 def test_users_text_stays_text_in_the_pdf(tmp_path):
-    written = sm.report(sm.parse(AWKWARD), tmp_path, pdf=True)
+    written = report(sm.parse(AWKWARD), tmp_path, pdf=True)
     assert written.pdf.read_bytes().startswith(b"%PDF")
     text = compiled(tmp_path)
     assert r"50% & $5_a \input{x} <b> -- #1 {^~} [é ő β ≤]".replace(" ", "") in re.sub(
@@ -91,14 +95,14 @@ def test_users_text_stays_text_in_the_pdf(tmp_path):
 
 
 def test_users_text_stays_text_in_the_html(tmp_path):
-    page = Page(sm.report(sm.parse(AWKWARD), tmp_path).html)
+    page = Page(report(sm.parse(AWKWARD), tmp_path).html)
     assert TITLE in page.text
     assert not {"b", "script"} & set(page.tags)
     assert "needs a value for" in page.text
 
 
 def test_the_html_stands_alone(tmp_path):
-    written = sm.report(model("tilapia"), tmp_path)
+    written = report(model("tilapia"), tmp_path)
     page = Page(written.html)
     assert page.tags.count("img") == 6
     assert "mfrac" in page.tags
@@ -112,14 +116,14 @@ def test_the_html_stands_alone(tmp_path):
 
 
 def test_the_steady_state_of_albacore_is_shown(tmp_path):
-    assert r"0.8 \alpha + \beta = 1" in sm.report(model("albacore"), tmp_path).tex.read_text()
+    assert r"0.8 \alpha + \beta = 1" in report(model("albacore"), tmp_path).tex.read_text()
     assert "0.8*alpha + beta = 1" in str(analysis("albacore"))
 
 
 def test_a_sympy_model_with_noise_and_no_end_time(tmp_path):
     X, mu, sigma = sp.symbols("X mu sigma", positive=True)
     built = sm.sde({X: mu * X}, {X: sigma * X}, parameters={mu: 0.1, sigma: 0.2}, initial={X: 1})
-    text = Page(sm.report(built, tmp_path).html).text
+    text = Page(report(built, tmp_path).html).text
     assert "200 paths" in text
     assert "no end time" in text
 
@@ -127,7 +131,7 @@ def test_a_sympy_model_with_noise_and_no_end_time(tmp_path):
 def test_without_tex_the_sources_are_kept(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(sm.ComputationError, match="Install TeX Live"):
-        sm.report(model("logistic"), tmp_path, pdf=True)
+        report(model("logistic"), tmp_path, pdf=True)
     assert (tmp_path / "report.tex").exists()
     assert (tmp_path / "report.html").exists()
 
@@ -138,10 +142,10 @@ def test_a_report_loses_no_file_that_it_did_not_write(tmp_path):
     for name, text in mine.items():
         (tmp_path / name).write_text(text)
     with pytest.warns(sm.SymmodelsWarning, match="kept as report.kept-1.html"):
-        first = sm.report(model("competition"), tmp_path)
+        first = report(model("x' = 1 - x; y' = x - y; x(0) = 0; y(0) = 0"), tmp_path)
     first.tex.write_text("edited")
     with pytest.warns(sm.SymmodelsWarning, match="kept as report.kept-1.tex"):
-        sm.report(model("logistic"), tmp_path)
+        report(model("logistic"), tmp_path)
     mine |= {"report.kept-1.html": mine.pop("report.html"), "report.kept-1.tex": "edited"}
     mine.pop("report.html", None)
     assert {name: (tmp_path / name).read_text() for name in mine} == mine

@@ -7,7 +7,7 @@ import pytest
 
 import symmodels as sm
 from symmodels.reporting.figures import diagram
-from tests.support import analysis, model
+from tests.support import analysis, model, report
 
 pytestmark = pytest.mark.filterwarnings("ignore::symmodels.SymmodelsWarning")
 
@@ -67,7 +67,7 @@ def test_sections_of_ones_own(tmp_path):
     built = model(DECAY)
     paths = sm.simulate(built.with_values(k=9), method="gillespie", paths=50, seed=77)
     sections = {"50% & more": ["A <b>remark</b>.", paths], "Again": sm.simulate(built)}
-    written = sm.report(built, tmp_path, sections=sections)
+    written = report(built, tmp_path, sections=sections)
     tex = written.tex.read_text()
     assert {r"50\% \& more", "Again"} <= {*headings(tex)}
     assert "Random paths" not in headings(tex)
@@ -76,12 +76,12 @@ def test_sections_of_ones_own(tmp_path):
     assert "&lt;b&gt;remark" in written.html.read_text()
     assert {"time-series.pdf", "time-series-2.pdf"} <= {p.name for p in tmp_path.glob("figures/*")}
     with pytest.raises(sm.InputError, match="cannot show a Model"):
-        sm.report(built, tmp_path, sections=[built])
+        report(built, tmp_path, sections=[built])
 
 
 @pytest.mark.parametrize(("start", "is_random"), [(30, True), (30.5, False), (1, False)])
 def test_only_counts_get_random_paths(tmp_path, start, is_random):
-    tex = sm.report(model(DECAY, x=start), tmp_path).tex.read_text()
+    tex = report(model(DECAY, x=start), tmp_path).tex.read_text()
     assert ("Random paths" in headings(tex)) == is_random
 
 
@@ -102,3 +102,26 @@ def test_arrows_run_the_way_of_the_matrix():
     ends = [patch._path_original.vertices[[0, -1], 0] for patch in ax.patches[2:]]
     rightwards = {text.get_text(): b > a for text, (a, b) in zip(ax.texts[2:], ends, strict=True)}
     assert rightwards == {"$7$": False, "$0.5$": True}
+
+
+@pytest.mark.parametrize(
+    ("text", "finding"),
+    [
+        ("x' = x*(1 - x/10) - H; H = 3", "- At the given values there is no equilibrium."),
+        ("R' = R*(1 - R/5) - c*R*F; F' = c*R*F - 2*F; c = 1", "it could be a predator"),
+        ("S -> I : S*I\nI -> S : I\nat t = 1: S = S/2", "between events. A run may end otherwise"),
+        ("J[n+1] = 2*J; O[n+1] = J + O/2", "grows if every class is present at first"),
+        ("shared/reinfection", "- An endemic state exists although R0 is below 1"),
+    ],
+)
+def test_a_finding_says_what_it_rests_on(text, finding):
+    assert finding in " ".join(str(analysis(text)).split())
+
+
+def test_a_result_for_another_model_is_labelled(tmp_path):
+    built = model("x[n+1] = f*x; f = 2; x[0] = 1\nuntil: 3")
+    culled = sm.simulate(model(f"{built}\nat n = 2: x = 0"))
+    sections = [sm.analyze(built.with_values(f=0.5)), culled]
+    tex = report(built, tmp_path, sections=sections).tex.read_text()
+    assert "With $f = 0.5$, in the long run the total shrinks" in tex
+    assert "With other events:" in tex

@@ -318,3 +318,9 @@ def test_seconds_are_not_calendar_years():
         sm.fit(model(DECAY, k=0.002), {"seconds": t, "x": np.exp(-t / 1000)}, "k", starts=1).start
         == 0
     )
+
+
+def test_a_model_with_an_origin_and_a_method_of_its_own():
+    built = sm.parse("dx = -k*x*dt + x*dW\nk = 1; x(0) = 8\norigin: 1990\nmethod: milstein")
+    found = sm.fit(built, {"year": [1992, 1993, 1994], "x": [2, 1, 0.5]}, "k")
+    assert (found.start, found.estimates["k"]) == pytest.approx((1990, np.log(2)))

@@ -11,10 +11,10 @@ from symmodels.simulation.tableaus import TABLEAUS
 from symmodels.verification import suite
 from symmodels.verification.perturbations import near_equilibria
 from symmodels.verification.precise import Reference
-from tests.support import CATALOG, SHARED, model
+from tests.support import CATALOG, SHARED, model, thorough
 
 
-@pytest.mark.parametrize("name", [*CATALOG, *(f"shared/{name}" for name in SHARED)])
+@pytest.mark.parametrize("name", [*CATALOG, *thorough(f"shared/{name}" for name in SHARED)])
 def test_correct_solvers_pass(name):
     checks = sm.verify(model(name)).checks
     assert checks
@@ -169,5 +169,8 @@ def test_a_built_in_milstein_without_its_correction_fails(monkeypatch):
 
 
 def test_a_rate_whose_terms_cancel_is_no_false_alarm():
-    built = model("x -> : d*x\nx -> 2 x : a*x\nd = 0.1; a = 0.0999999999999998; x(0) = 1.75")
+    built = model(
+        "x -> : d*x\nx -> 2 x : a*x\nd = 0.1; a = 0.0999999999999998; x(0) = 1.75\ny' = x - y;"
+        " y(0) = 0"
+    )
     assert sm.verify(built, until=10).passed

@@ -5,13 +5,12 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from fractions import Fraction
 
 import sympy as sp
 
 from symmodels.errors import ModelError
 from symmodels.model.exact import is_condition
-from symmodels.model.limits import MAX_DEPTH, MAX_DIGITS, MAX_NESTING, MAX_NODES, power
+from symmodels.model.limits import MAX_DEPTH, MAX_NESTING, MAX_NODES, power
 
 _LONGEST_CHAIN = 8  # of ifs, so that a table stays within the language's limit of nesting
 MAX_CALLS = 2_000
@@ -19,15 +18,6 @@ MAX_CALLS = 2_000
 
 def unsupported(what: str, remedy: str = "") -> ModelError:
     return ModelError(f"{what} cannot be represented", remedy or "Rewrite the model without it.")
-
-
-def decimal(text: str) -> sp.Rational:
-    exponent = text.lower().partition("e")[2] or "0"
-    if len(text) > MAX_DIGITS or abs(int(exponent)) > 300:
-        raise ModelError(
-            "this number is outside the range 1e±300, or too long", "Rescale the model."
-        )
-    return sp.Rational(Fraction(text))
 
 
 def number(value: sp.Basic) -> sp.Expr:

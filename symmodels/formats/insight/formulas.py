@@ -14,7 +14,7 @@ from symmodels.formats.importing.arithmetic import number, truth, unsupported
 from symmodels.formats.importing.parsing import tree_of
 from symmodels.formats.insight.functions import Functions, in_common
 from symmodels.formats.insight.units import NONE, Quantity, quantity
-from symmodels.model.limits import power
+from symmodels.model.limits import decimal, power
 
 Scope = dict[str, Any]  # a quantity, or a function's arguments and body
 
@@ -132,7 +132,7 @@ class Formulas:
     # Expressions
 
     def _on_number(self, scope: Scope, text: str) -> Quantity:
-        return Quantity(arithmetic.decimal(text))
+        return Quantity(decimal(text))
 
     def _on_string(self, scope: Scope, text: str) -> str:
         return text[1:-1]

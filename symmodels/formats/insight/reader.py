@@ -11,7 +11,7 @@ from functools import partial
 import sympy as sp
 
 from symmodels.errors import ModelError
-from symmodels.formats.importing.arithmetic import decimal, interpolated, unsupported
+from symmodels.formats.importing.arithmetic import interpolated, unsupported
 from symmodels.formats.importing.draft import Draft, placed
 from symmodels.formats.importing.markup import Element, Markup
 from symmodels.formats.insight.clock import Clock
@@ -20,7 +20,7 @@ from symmodels.formats.insight.formulas import Formulas
 from symmodels.formats.insight.functions import Functions
 from symmodels.formats.insight.units import NONE, Quantity, Units
 from symmodels.model.definition import Model
-from symmodels.model.limits import MAX_IMPORTED_STATES, check_state_count
+from symmodels.model.limits import MAX_IMPORTED_STATES, check_state_count, decimal
 
 _EQUATIONS = {
     "Stock": "InitialValue",

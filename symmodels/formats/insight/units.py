@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symmodels.errors import ModelError
-from symmodels.formats.importing.arithmetic import decimal
-from symmodels.model.limits import power
+from symmodels.model.limits import decimal, power
 
 # Its own values: a year has 365 days, and a month is a twelfth of that.
 _KNOWN = {

@@ -16,7 +16,7 @@ from symmodels.formats.importing.arithmetic import number, truth, unsupported
 from symmodels.formats.importing.draft import Draft
 from symmodels.formats.sbml.documents import library
 from symmodels.model.functions import FUNCTIONS, Factorial
-from symmodels.model.limits import power
+from symmodels.model.limits import decimal, power
 
 RateOf = sp.Function("rateOf")  # until all rates are known
 _AVOGADRO = sp.Integer(602214179) * 10**15  # as level 3 fixes it
@@ -50,7 +50,7 @@ def real(value: float) -> sp.Expr:
     if not math.isfinite(value):
         raise unsupported(f"the value {value}", "Give a finite number.")
     return (
-        arithmetic.decimal(f"{value:.15g}" if float(f"{value:.15g}") == value else repr(value))
+        decimal(f"{value:.15g}" if float(f"{value:.15g}") == value else repr(value))
         if not 0 < abs(value) < 1e-300
         else sp.S.Zero
     )
@@ -114,7 +114,7 @@ class Translator:
         if kind == "rational":
             return sp.Rational(node.getNumerator(), node.getDenominator())
         if kind == "real_e" and math.isfinite(node.getMantissa()):
-            return arithmetic.decimal(f"1e{node.getExponent()}") * real(node.getMantissa())
+            return decimal(f"1e{node.getExponent()}") * real(node.getMantissa())
         if kind in ("real", "real_e"):
             return real(node.getReal())
         constants = {

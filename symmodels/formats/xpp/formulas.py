@@ -14,7 +14,7 @@ from symmodels.formats.importing.arithmetic import choice, number, truth, unsupp
 from symmodels.formats.importing.draft import Draft
 from symmodels.formats.importing.parsing import tree_of
 from symmodels.formats.xpp.integrals import as_states
-from symmodels.model.limits import MAX_NODES, power
+from symmodels.model.limits import MAX_NODES, decimal, power
 
 Local = Mapping[str, sp.Expr]
 
@@ -82,7 +82,7 @@ class Formulas:
         return getattr(self, f"_on_{node.data}")(local, *node.children)
 
     def _on_number(self, local: Local, text: str) -> sp.Expr:
-        return arithmetic.decimal(text)
+        return decimal(text)
 
     def _on_name(self, local: Local, name: str) -> sp.Expr:
         if name not in local and name not in self.meanings:

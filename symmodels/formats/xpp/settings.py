@@ -9,7 +9,8 @@ from typing import Any
 import sympy as sp
 
 from symmodels.errors import ModelError
-from symmodels.formats.importing.arithmetic import decimal, unsupported
+from symmodels.formats.importing.arithmetic import unsupported
+from symmodels.model.limits import decimal
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 # XPPAUT goes by the first letter. Its other methods are adaptive or implicit.

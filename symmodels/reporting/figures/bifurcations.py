@@ -14,7 +14,8 @@ from matplotlib.patches import Patch
 from symmodels.errors import InputError
 from symmodels.model import names
 from symmodels.reporting.figures.style import COLOURS, STYLE, WIDTH, symbol_label
-from symmodels.studies.bifurcations.results import BifurcationDiagram, RegionMap
+from symmodels.reporting.sections.bifurcations import NAMES
+from symmodels.studies.bifurcations.results import BifurcationDiagram, RegionMap, is_wide
 
 _MAX_PANELS = 4
 _LINES: dict[str, Any] = {
@@ -24,11 +25,6 @@ _LINES: dict[str, Any] = {
     "infeasible": {"color": "0.7", "lw": 0.9, "ls": ":", "zorder": 2},
 }
 _MARKERS = {"fold": "s", "transcritical": "o", "pitchfork": "v", "hopf": "D", "flip": "^"}
-_LABELS = {"hopf": "Hopf", "neimark-sacker": "Neimark-Sacker"}
-
-
-def _is_wide(ends: tuple[float, float]) -> bool:
-    return ends[0] > 0 and ends[1] > 100 * ends[0]
 
 
 def draw_diagram(
@@ -53,7 +49,7 @@ def draw_diagram(
         ylabel=symbol_label(diagram.model, name),
     )
     ax.set(
-        xscale="log" if _is_wide(diagram.ranges[0]) else "linear",
+        xscale="log" if is_wide(*diagram.ranges[0]) else "linear",
         xlim=diagram.ranges[0],
         ylim=(low, high),
     )
@@ -65,7 +61,7 @@ def draw_diagram(
 def _draw_points(diagram: BifurcationDiagram, ax: Any, k: int, floor: float) -> None:
     """Each label goes where its neighbours leave room, and above the point if that is low."""
     points = [point for point in diagram.points if point.feasible]
-    scale = np.log if _is_wide(diagram.ranges[0]) else np.asarray
+    scale = np.log if is_wide(*diagram.ranges[0]) else np.asarray
     first, last = scale(diagram.ranges[0])
     shares = np.array([(scale(point.parameter) - first) / (last - first) for point in points])
     for number, (point, share) in enumerate(zip(points, shares, strict=True)):
@@ -76,7 +72,7 @@ def _draw_points(diagram: BifurcationDiagram, ax: Any, k: int, floor: float) -> 
         )
         on_the_left = share > 0.83 or (later and not earlier and share > 0.15)
         rise = 5 + 10 * max(earlier - 1, 0) if place[1] < floor or earlier < 2 else -12
-        text = _LABELS.get(point.type, point.type)
+        text = NAMES.get(point.type, point.type)
         if point.r0_is_one:
             text = ", ".join(filter(None, [r"$\mathcal{R}_0 = 1$", point.criticality]))
         ax.annotate(
@@ -158,7 +154,7 @@ def draw_regions(found: RegionMap, ax: Any) -> Any:
         if distance_transform_edt(np.pad(inside, 1)).max() > len(x) / 80:
             ax.text(*region.example, str(k + 1), ha="center", va="center", clip_on=True)
     for axis, name, ends in zip("xy", found.varied, found.ranges, strict=True):
-        scale = "log" if _is_wide(ends) else "linear"
+        scale = "log" if is_wide(*ends) else "linear"
         ax.set(
             **{
                 f"{axis}scale": scale,

@@ -96,7 +96,10 @@ def time_series(run: Run) -> Figure:
             ):
                 ax.stairs(*_histogram(run, name), fill=True, color=colours[name], alpha=0.8)
                 if not np.ptp(ends := run.final(name)):  # one bar would fill the panel
-                    ax.set_xlim(ends[0] + np.array([-1, 1]) * max(4, abs(ends[0]) / 10))
+                    ax.set_xlim(
+                        ends[0]
+                        + np.array([-1 if ends[0] else -1 / 8, 1]) * max(4, abs(ends[0]) / 10)
+                    )
                 ax.axvline(run[f"{name}_mean"][-1], color="0.15", lw=0.8, ls="--")
                 ax.set_xlabel(f"{symbol_label(run.model, name)} at the end")
             bottom[0].axes[0].set_ylabel("paths")

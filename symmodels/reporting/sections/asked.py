@@ -70,7 +70,8 @@ def sentences(section: Section, model: Model) -> Iterator[d.Line]:
         match item:
             case Analysis():
                 lines = findings.about_stability(item.in_plain_symbols())
-                lines = lines[1:] or lines  # the first only counts the equilibria
+                # The first line is a matrix's growth rate, or else only counts the equilibria.
+                lines = lines[:1] if item.matrix else lines[1:] or lines
             case Ensemble():
                 lines = runs.extinctions(item)
             case BifurcationDiagram():
@@ -78,6 +79,8 @@ def sentences(section: Section, model: Model) -> Iterator[d.Line]:
             case Fit():
                 yield from fits.sentences(item)
                 continue
+            case RegionMap():
+                lines = [bifurcations.region_sentence(item)]
             case Sweep():
                 lines = runs.sweep_sentences(item)
             case _:
@@ -105,8 +108,11 @@ def _changes(result: Result, model: Model) -> list[d.Inline]:
     ]
     values += [(d.Of("start", x), v) for x, v in other.initial.items() if model.initial.get(x) != v]
     changes: list[d.Inline] = [d.math(name, shown(value)) for name, value in values]
-    is_same = (other.states, other.rhs) == (model.states, model.rhs)
-    return d.listed(changes, " and ") if is_same else ["other equations"]
+    if (other.states, other.rhs, other.diffusion) != (model.states, model.rhs, model.diffusion):
+        return ["other equations"]
+    if other.events != model.events:
+        changes.append("other events" if other.events else "no events")
+    return d.listed(changes, " and ")
 
 
 def describe(section: Section, main: Analysis) -> Iterator[d.Block]:

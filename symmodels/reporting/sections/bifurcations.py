@@ -100,6 +100,15 @@ def equilibrium_name(present: Sequence[str]) -> list[d.Inline]:
     return ["(", *d.listed(d.math(sp.Symbol(x)) for x in present), ")"]
 
 
+def region_sentence(found: RegionMap) -> d.Line:
+    count = len(found.regions)
+    same = "the same equilibria are feasible and stable throughout"
+    what = (
+        f"{count} regions differ in which equilibria are feasible or stable" if count > 1 else same
+    )
+    return ["For ", *_range(found), " and ", *_range(found, 1), f", {what}."]
+
+
 def describe_regions(found: RegionMap) -> Iterator[d.Block]:
     count = len(found.axes[0])
     yield d.paragraph(

@@ -9,7 +9,9 @@ import sympy as sp
 from symmodels.algebra.ring import is_zero
 from symmodels.algebra.written import length
 from symmodels.analysis.results import MatrixAnalysis, NextGeneration
+from symmodels.analysis.terms import collected
 from symmodels.analysis.whole import Analysis
+from symmodels.model.definition import Model
 from symmodels.reporting import document as d
 from symmodels.reporting.document import INLINE, R0, math
 from symmodels.reporting.sections import equilibria, matrix
@@ -20,8 +22,16 @@ def sentences(analysis: Analysis) -> list[d.Line]:
 
 
 def _sentences(analysis: Analysis) -> Iterator[d.Line]:
+    if analysis.model.events:
+        yield ["The formulas are for the starting values, between events. A run may end otherwise."]
     if analysis.next_generation:
         yield _threshold(analysis.next_generation, analysis)
+    if analysis.is_backward:
+        yield [
+            "An endemic state exists although ",
+            math(R0),
+            " is below 1 (a backward bifurcation).",
+        ]
     epidemic = analysis.outbreak
     if epidemic and epidemic.peak.value is not None and epidemic.final.value is not None:
         peak: d.Line = [math(epidemic.infected), " peaks at ", math(epidemic.peak.value)]
@@ -53,8 +63,23 @@ def _threshold(found: NextGeneration, analysis: Analysis) -> d.Line:
     r0 = analysis.r0
     formula = [] if r0 is None or length(r0) > INLINE else [r0]
     here: d.Line = [] if found.value is None else ["; here ", math(R0, found.value)]
+    doubt: d.Line = []
+    if _could_be_a_predator(found, analysis.model):
+        doubt = [
+            " That takes ",
+            math(*found.infected),
+            " for an infection; it could be a predator.",
+        ]
     claim = "disease persists" if _is_endemic_above_one(found, analysis) else "infection can spread"
-    return [f"The {claim} when ", d.Math((R0, *formula, sp.S.One), last=">"), *here, "."]
+    return [f"The {claim} when ", d.Math((R0, *formula, sp.S.One), last=">"), *here, ".", *doubt]
+
+
+def _could_be_a_predator(found: NextGeneration, model: Model) -> bool:
+    """One state that was not declared infected, and from which none recover into another."""
+    if model.infected or len(found.infected) > 1:
+        return False
+    others = (f for x, f in zip(model.states, model.rhs, strict=True) if x not in found.infected)
+    return not any(found.infected[0] in collected(f, model.states) for f in others)
 
 
 def _is_endemic_above_one(found: NextGeneration, analysis: Analysis) -> bool:
@@ -77,7 +102,12 @@ def _about_a_matrix(linear: MatrixAnalysis) -> Iterator[d.Line]:
         return
     if (growth := linear.growth_rate) is not None:
         trend = "grows" if growth > 1 else "shrinks" if growth < 1 else "stays level"
-        yield [f"In the long run the total {trend}: the growth rate is ", math(growth), " a step."]
+        start = "" if linear.irreducible else " if every class is present at first"
+        yield [
+            f"In the long run the total {trend}{start}: the growth rate is ",
+            math(growth),
+            " a step.",
+        ]
     if linear.steady_if is not None and linear.steady_if.args:
         yield matrix.steady_state(linear)
 
@@ -112,6 +142,11 @@ def _about_equilibria(analysis: Analysis) -> Iterator[d.Line]:
         ]
     elif len(entries) > len(families) and None in analysis.model.parameters.values():
         yield [f"The equilibria are given by {_count(len(entries), 'formula')}.{more}"]
+    elif entries and not families:
+        yield [
+            "At the given values "
+            + ("there is no equilibrium." if analysis.complete else "no equilibrium was found.")
+        ]
     elif not families:
         yield [
             "There is no equilibrium, except perhaps at special values of the parameters."

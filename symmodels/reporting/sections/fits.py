@@ -28,7 +28,8 @@ def sentences(fit: Fit) -> list[d.Line]:
     for name, value in fit.estimates.items():
         if (error := fit.stderr[name]) is not None:
             known += [", ", d.math(fit.symbols[name], value), f" ± {real_text(error, 3)}"]
-    return [*([["The data give ", *known[1:], "."]] if known else []), *doubts(fit)]
+    ending = " (± one standard error" + "; see the notes to the fit" * bool(fit.notes) + ")."
+    return [*([["The data give ", *known[1:], ending]] if known else []), *doubts(fit)]
 
 
 def doubts(fit: Fit) -> list[d.Line]:

@@ -85,15 +85,19 @@ def _with_error(value: float, error: float) -> d.Line:
 
 
 def extinctions(run: Ensemble) -> list[d.Line]:
-    shares = ((name, run[f"{name}_extinct"][-1]) for name in run.quantities[:_MAX_ENDS])
-    gone = [(name, share) for name, share in shares if share >= 0.01][:_MAX_SENTENCES]
+    shares = {name: run[f"{name}_extinct"][-1] for name in run.quantities}
+    gone = {name: f"{round(100 * share, 1):g}%" for name, share in shares.items() if share >= 0.01}
     if not gone:
         return []
     rule = f" under the rule {run.boundary}" if run.boundary else ""
     line: list[d.Inline] = ["At ", math(run.model.plain.time, float(run.t[-1])), f"{rule}, "]
-    for k, (name, share) in enumerate(gone):
+    if len(gone) > _MAX_SENTENCES:
+        line.append(
+            f"{len(gone)} of the states are zero in up to {gone[max(gone, key=shares.__getitem__)]}"
+        )
+    for k, (name, share) in enumerate(gone.items() if len(gone) <= _MAX_SENTENCES else ()):
         lead = "" if k == 0 else " and " if k == len(gone) - 1 else ", "
-        line += [lead, math(sp.Symbol(name)), f"{' is zero' * (k == 0)} in {share:.0%}"]
+        line += [lead, math(sp.Symbol(name)), f"{' is zero' * (k == 0)} in {share}"]
     return [[*line, f" of {run.count:,} random paths."]]
 
 
@@ -212,8 +216,11 @@ def checks(verification: Verification) -> Iterator[d.Block]:
     if rows:
         yield d.Table([["Check"], ["Result"], ["Detail"]], rows, "plp")
     if verification.lyapunov is not None:
+        caution = " From a run of finite length, a small positive value is no sign of chaos."
         yield paragraph(
-            f"Along the run, the largest Lyapunov exponent is about {verification.lyapunov:.2g}."
+            "Along the run, the largest Lyapunov exponent is about ",
+            math(float(f"{verification.lyapunov:.2g}")),
+            "." + caution * (verification.lyapunov > 0),
         )
     if found := verification.stability:
         limits = (

@@ -12,7 +12,7 @@ from symmodels.kernels.specs import Rates, Symbols
 from symmodels.model.numeric import Array, Mask
 from symmodels.simulation.bare_runs import BareRuns
 from symmodels.studies.bifurcations.family import Family
-from symmodels.studies.bifurcations.results import Attractors, Branch
+from symmodels.studies.bifurcations.results import Attractors, Branch, is_wide
 
 _ORBITS, _TRANSIENT, _KEPT = 600, 3_000, 128
 _CYCLES, _ROUNDS, _PERIODS, _LOOKS = 96, 5, 40, 4_001
@@ -23,8 +23,7 @@ def attractors(
     family: Family, branches: Sequence[Branch], low: float, high: float
 ) -> Attractors | None:
     count = _ORBITS if family.discrete else _CYCLES
-    is_wide = low > 0 and high > 100 * low
-    p = (np.geomspace if is_wide else np.linspace)(low, high, 2 * count + 1)[1::2]
+    p = (np.geomspace if is_wide(low, high) else np.linspace)(low, high, 2 * count + 1)[1::2]
     if not family.discrete and len(family.unknowns) < 2:
         return None
     with np.errstate(all="ignore"):

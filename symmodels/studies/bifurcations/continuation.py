@@ -24,7 +24,7 @@ from symmodels.model.numeric import Array, Spectrum, compile_expressions
 from symmodels.studies.bifurcations.family import Family
 from symmodels.studies.bifurcations.findings import SURFACES, Crossing, Findings, crossing_type
 from symmodels.studies.bifurcations.normal_forms import NormalForms
-from symmodels.studies.bifurcations.results import Branch
+from symmodels.studies.bifurcations.results import Branch, is_wide
 
 SEED_VALUES, _STARTS = 13, 150
 _LONGEST, _LONGEST_IN_P, _SHORTEST = 0.04, 0.005, 1e-9
@@ -84,7 +84,7 @@ class _Continuation:
     def _seeds(self) -> Array:
         shares = (np.arange(SEED_VALUES) + 0.4142) / SEED_VALUES
         values = self.low + (self.high - self.low) * shares
-        if self.low > 0 and self.high > 100 * self.low:
+        if is_wide(self.low, self.high):
             values[::2] = self.low * (self.high / self.low) ** shares[::2]
         p = np.repeat(values, _STARTS)[:, None]
         x, rows = newton(self.family.equations, self.family.guesses(p), p)

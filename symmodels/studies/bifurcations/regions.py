@@ -13,7 +13,7 @@ from symmodels.analysis.newton import inverses, newton
 from symmodels.model.numeric import Array, compile_expressions
 from symmodels.studies.bifurcations.curves import Curve, curves_of
 from symmodels.studies.bifurcations.family import Family
-from symmodels.studies.bifurcations.results import Region
+from symmodels.studies.bifurcations.results import Region, is_wide
 
 Cells = NDArray[np.intp]
 Found = tuple[Array, Cells]  # rows of unknowns, and the cell of each
@@ -28,8 +28,7 @@ def axis(low: float, high: float, count: int) -> Array:
     A slight shift keeps them off lines such as a = b, on which equilibria coincide.
     """
     shares = (np.arange(count) + 0.5 + 1e-3 * np.sin(1 + low + high)) / count
-    is_wide = low > 0 and high > 100 * low
-    return low * (high / low) ** shares if is_wide else low + (high - low) * shares
+    return low * (high / low) ** shares if is_wide(low, high) else low + (high - low) * shares
 
 
 def points_of(axes: tuple[Array, Array]) -> Array:

@@ -18,6 +18,11 @@ Type = Literal["fold", "transcritical", "pitchfork", "hopf", "flip", "neimark-sa
 Criticality = Literal["supercritical", "subcritical", "forward", "backward"]
 
 
+def is_wide(low: float, high: float) -> bool:
+    """Whether a range spans so many decades that it is taken on a log scale."""
+    return low > 0 and high > 100 * low
+
+
 @dataclass(frozen=True)
 class Bifurcation:
     """A value of the `parameter` at which the equilibrium at `value` changes.

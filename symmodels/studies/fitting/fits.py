@@ -11,6 +11,7 @@ import numpy as np
 from symmodels.errors import ComputationError, InputError
 from symmodels.formats.series import Reading
 from symmodels.model.definition import Model, require_model
+from symmodels.model.validation import FIXED_STEP
 from symmodels.simulation.plan import choice, positive, whole
 from symmodels.studies.fitting import losses
 from symmodels.studies.fitting.estimates import Estimate
@@ -77,6 +78,11 @@ def fit(
     notes = list(observed.notes)
     if model.kind == "sde":
         notes.append("The drift was fitted; the noise of the model plays no part.")
+    elif model.method in FIXED_STEP:
+        notes.append(
+            f"The equations were solved accurately, not by the model's {model.method} steps. To"
+            " repeat the fitted run, simulate with the method dop853."
+        )
     if not predictor.runs.are_exact:
         notes.append(
             "A jump moves with the states or the free values, so derivatives are numerical."

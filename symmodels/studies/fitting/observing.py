@@ -80,7 +80,7 @@ def gather(
         Target(str(key), *_quantity(model, given, totals), _column(series, str(key)))
         for key, given in (observe or _by_name(series, quantities)).items()
     ]
-    t, start, unit = _times(series, start, unit)
+    t, start, unit = _times(series, start, unit, float(model.origin))
     notes = series.notes
     if early := int((t < 0).sum()):
         notes.append(f"{early} of the rows are before the start, and were left out.")
@@ -125,7 +125,7 @@ def _by_name(series: Series, quantities: list[str]) -> dict[str, Any]:
         raise InputError(
             f"no column of {series.sheet.source} is named like a state ({', '.join(quantities)})."
             f" It has: {', '.join(series.columns)}. Say what they hold, as in --observe"
-            f" '{example}'."
+            f" '{example}'; or for a flow's total since the row before, 'cases=S -> I'."
         )
     return found
 
@@ -208,11 +208,12 @@ def _flow_rate(model: Model, found: re.Match[str]) -> sp.Expr:
 
 
 def _times(
-    series: Series, start: Any, unit: str | None
+    series: Series, start: Any, unit: str | None, own_origin: float
 ) -> tuple[Array, float | datetime, str | None]:
     """The model's times, the start, and the unit if there are dates.
 
-    Dates and calendar years start at their first row, and other times at 0.
+    Dates and calendar years start at their first row, and other times at 0. Numbers that all lie
+    past the origin of the model start there.
     """
     times = series.times()
     if isinstance(times, list):
@@ -225,6 +226,8 @@ def _times(
         return np.array(counts), origin, unit
     if unit is not None:
         raise InputError("a time unit applies to dates, and these times are numbers. Leave it out.")
+    if start is None and own_origin and times.min() >= own_origin:
+        start = own_origin
     if start is None:
         is_other_unit = re.search(
             r"\b(sec|min|h\b|hour|day|week|step|gen|m?s\b)", series.time_title.lower()

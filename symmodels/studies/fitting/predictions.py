@@ -94,6 +94,7 @@ def _extended(model: Model, free: Sequence[sp.Symbol], data: Data) -> tuple[Mode
         kind="map" if model.kind == "map" else "ode",
         noise=SymbolMap(),
         claims=(),
+        method=None,
         states=(*model.states, *totals),
         equations=SymbolMap({**model.equations, **steps}),
         values=SymbolMap({**model.values, **{s: model.start[x] for x, s in starts.items()}}),

@@ -25,10 +25,10 @@ from symmodels.simulation.bare_runs import BareRuns
 from symmodels.simulation.dispatch import solve
 from symmodels.simulation.plan import Plan
 from symmodels.simulation.problem import Problem
+from symmodels.simulation.steppers import STEPS_OF_A_FORCED_RUN
 from symmodels.simulation.switches import Switches
 
 _RTOL, _MAX_STEPS = 1e-10, 20_000
-_STEPS_OF_A_FORCED_RUN = 200
 
 
 class Sensitivities:
@@ -139,7 +139,7 @@ class Sensitivities:
         atol = np.concatenate(
             [1e-16 * own, *(1e-12 * own / size for size in (() if sizes is None else sizes))]
         )
-        longest = times[-1] / _STEPS_OF_A_FORCED_RUN if self.problem.is_forced else math.inf
+        longest = times[-1] / STEPS_OF_A_FORCED_RUN if self.problem.is_forced else math.inf
         result = np.full((len(x), len(times), p.shape[1]), np.nan)
         try:
             stretches = self._stretches(p[:, 0], float(times[-1]))
