@@ -32,13 +32,16 @@ def analysis(source, **values):
     return sm.analyze(model(source, **values), budget=300)
 
 
-def report(subject, folder, **options):
-    return sm.report(subject, folder, budget=300, **options)
+def report(subject, folder, budget=300, **options):
+    return sm.report(subject, folder, budget=budget, **options)
 
 
-def thorough(cases):
-    """Further cases of a test, which only `pytest -m thorough` runs."""
-    return [pytest.param(case, marks=pytest.mark.thorough) for case in cases]
+def thorough(cases, but=0):
+    """The cases of a test. All `but` the first few run only under `pytest -m thorough`."""
+    rows = [case if isinstance(case, tuple) else (case,) for case in cases]
+    return [
+        pytest.param(*row, marks=[pytest.mark.thorough] * (k >= but)) for k, row in enumerate(rows)
+    ]
 
 
 def as_json(found):

@@ -50,11 +50,12 @@ OTHERS = [
 
 
 @pytest.mark.parametrize(
-    "name", [*CATALOG, *OTHERS, *thorough(name for name in EVERY_MODEL if name not in CATALOG)]
+    "name", [*thorough(EVERY_MODEL, but=len(CATALOG)), *thorough(OTHERS, but=8)]
 )
 def test_formulas_and_conditions_agree_with_the_numbers(name):
     found = analysis(name)
     assert found.complete
+    assert max(map(len, str(found).splitlines())) <= 100  # a terminal's width
     assert not [note for note in found.notes if "internal error" in note or "budget" in note]
     result = as_json(found)
     assert all(entry["feasible_if"] for entry in result["equilibria"])
@@ -65,7 +66,7 @@ def test_formulas_and_conditions_agree_with_the_numbers(name):
     assert Oracle(found.model, result).check(seed=1, draws=12, starts=12) > 0
 
 
-@pytest.mark.parametrize("name", SHARED)
+@pytest.mark.parametrize("name", thorough(SHARED, but=3))
 def test_shared_models_have_the_expected_equilibria(name):
     expected = json.loads((MODELS / "shared/expected.json").read_text())[name]
     found = analysis(f"shared/{name}")
@@ -113,6 +114,7 @@ def test_random_lotka_volterra_systems(signs):
     check_generated(sm.ode(equations))
 
 
+@pytest.mark.thorough
 @settings(max_examples=settings().max_examples // 2)
 @given(
     incidence=st.sampled_from(["b*S*I", "b*S*I/N", "b*S*I/(1 + h*I)"]),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from tests.support import analysis, equal, expr, points
+from tests.support import analysis, equal, expr, points, thorough
 
 SEIR = (
     "-> S : L\nS -> E : b*S*I\nE -> I : k*E\nI -> R : g*I\nS -> : m*S\nE -> : m*E\nI -> : m*I\nR ->"
@@ -100,7 +100,10 @@ def test_f_v_and_the_disease_free_state():
 
 
 @pytest.mark.parametrize(
-    "name", ["dengue", "sars_control", "seiqr_vaccination", "hiv_logistic", "staged_progression"]
+    "name",
+    thorough(
+        ["dengue", "sars_control", "seiqr_vaccination", "hiv_logistic", "staged_progression"], but=1
+    ),
 )
 def test_r0_is_the_threshold_and_its_sensitivities_are_its_slopes(name):
     found = analysis(f"literature/{name}")

@@ -7,7 +7,7 @@ import sympy as sp
 
 import symmodels as sm
 from symmodels.reporting import forms, latex
-from tests.support import CATALOG, analysis, model, report, thorough
+from tests.support import analysis, model, report, thorough
 
 pytestmark = pytest.mark.filterwarnings("ignore::symmodels.SymmodelsWarning")
 
@@ -85,7 +85,7 @@ def test_long_names_fit_the_page(tmp_path):
 
 @pytest.mark.usefixtures("pdflatex")
 def test_users_text_stays_text_in_the_pdf(tmp_path):
-    written = report(sm.parse(AWKWARD), tmp_path, pdf=True)
+    written = report(sm.parse(AWKWARD), tmp_path, budget=0.5, pdf=True)
     assert written.pdf.read_bytes().startswith(b"%PDF")
     text = compiled(tmp_path)
     assert r"50% & $5_a \input{x} <b> -- #1 {^~} [é ő β ≤]".replace(" ", "") in re.sub(
@@ -95,7 +95,7 @@ def test_users_text_stays_text_in_the_pdf(tmp_path):
 
 
 def test_users_text_stays_text_in_the_html(tmp_path):
-    page = Page(report(sm.parse(AWKWARD), tmp_path).html)
+    page = Page(report(sm.parse(AWKWARD), tmp_path, budget=0.5).html)
     assert TITLE in page.text
     assert not {"b", "script"} & set(page.tags)
     assert "needs a value for" in page.text
@@ -159,11 +159,6 @@ def test_fragments_compile_in_another_document(tmp_path):
     preamble += r"\usepackage{amsmath,amssymb,array,booktabs,longtable}"
     (tmp_path / "paper.tex").write_text(f"{preamble}\n\\begin{{document}}\n{body}\\end{{document}}")
     assert "16.25" in compiled(tmp_path, "paper")
-
-
-@pytest.mark.parametrize("name", [*CATALOG, "shared/host_vector", "shared/reinfection"])
-def test_terminal_text_fits_100_columns(name):
-    assert max(map(len, str(analysis(name)).splitlines())) <= 100
 
 
 def test_results_display_in_a_terminal_and_a_notebook():

@@ -13,19 +13,22 @@ from scipy import stats
 
 import symmodels as sm
 from symmodels.simulation import ensembles
-from tests.support import model
+from tests.support import model, thorough
 
 pytestmark = pytest.mark.filterwarnings("ignore::symmodels.SymmodelsWarning")
 
 
 @pytest.mark.parametrize(
     ("r", "boundary", "means", "errors", "extinct"),
-    [
-        (7, "halve", [63.0, 72.6, 0.92], [0.5, 0.4, 0.03], 0),
-        (7, "absorb", [108.6, 60.5, 0], [1.2, 0.4, 0.001], 1),
-        (24, "halve", [86.3, 152.4, 8.2], [1.3, 0.8, 0.3], 0),
-        (24, "absorb", [280.1, 54.7, 1.3], [2.6, 1.3, 0.1], 0.96),
-    ],
+    thorough(
+        [
+            (7, "halve", [63.0, 72.6, 0.92], [0.5, 0.4, 0.03], 0),
+            (7, "absorb", [108.6, 60.5, 0], [1.2, 0.4, 0.001], 1),
+            (24, "halve", [86.3, 152.4, 8.2], [1.3, 0.8, 0.3], 0),
+            (24, "absorb", [280.1, 54.7, 1.3], [2.6, 1.3, 0.1], 0.96),
+        ],
+        but=2,
+    ),
 )
 def test_the_tilapia_table(r, boundary, means, errors, extinct):
     found = sm.simulate(
@@ -182,6 +185,7 @@ def test_memory_follows_the_output():
     assert (len(found.final("S")), found.samples.shape[2] < 100_000) == (100_000, True)
 
 
+@pytest.mark.thorough
 def test_a_dask_cluster_gives_the_same_numbers_though_a_worker_is_killed(cli):
     distributed = pytest.importorskip("distributed")
     study = {"dt": 1e-4, "paths": 400, "seed": 4, "boundary": "halve"}

@@ -14,7 +14,7 @@ import symmodels as sm
 from symmodels.formats.series import Reading
 from symmodels.studies.fitting.observing import gather
 from symmodels.studies.fitting.predictions import Predictor
-from tests.support import model
+from tests.support import model, thorough
 
 FLU = "S -> I: beta*S*I/763\nI -> : gamma*I\nbeta = 1.67; gamma = 0.44\nS(0) = 762; I(0) = 1"
 PELTS = "H' = a*H - b*H*L\nL' = c*H*L - d*L"
@@ -86,7 +86,7 @@ def test_known_values_are_recovered(r, K, seed):
     assert found.estimates == pytest.approx({"r": r, "K": K}, rel=1e-6)
 
 
-@pytest.mark.parametrize("loss", ["squares", "log", "poisson"])
+@pytest.mark.parametrize("loss", thorough(["squares", "log", "poisson"], but=1))
 def test_intervals_cover_at_about_their_rate(loss):
     rng, mean, covered = np.random.default_rng(1), logistic(T, 0.7, 150), []
     noisy = {

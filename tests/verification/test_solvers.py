@@ -10,7 +10,7 @@ from scipy import integrate
 
 import symmodels as sm
 from symmodels.verification import butcher, problems
-from tests.support import model
+from tests.support import model, thorough
 
 RK4 = ([[], [0.5], [0, 0.5], [0, 0, 1]], [1 / 6, 1 / 3, 1 / 3, 1 / 6])
 ROOT = sp.sqrt(3) / 6
@@ -39,7 +39,7 @@ def test_the_suite_is_solved_by_its_solutions():
             assert abs((f.xreplace(on_it) - u.diff(problem.time)).subs(problem.time, 0.7)) < 1e-12
 
 
-@pytest.mark.parametrize("name", ["tilapia", "sir", "hare_lynx"])
+@pytest.mark.parametrize("name", thorough(["tilapia", "sir", "hare_lynx"], but=1))
 def test_rk4_has_order_four_and_not_five(name):
     found = sm.verify_solver(rk4(), order=4, model=model(name))
     assert not_passed(found) == {}
@@ -50,7 +50,8 @@ def test_rk4_has_order_four_and_not_five(name):
 
 
 @pytest.mark.parametrize(
-    "weights", [(1, 2, 1, 2), (1, 1, 3, 1), (1, 2, 2, 1.2), (1.0002, 1.9998, 1.9998, 1.0002)]
+    "weights",
+    thorough([(1, 2, 1, 2), (1, 1, 3, 1), (1, 2, 2, 1.2), (1.0002, 1.9998, 1.9998, 1.0002)], but=2),
 )
 def test_a_wrong_weight(weights):
     assert not sm.verify_solver(rk4(weights), order=4).passed
@@ -61,12 +62,16 @@ def test_a_wrong_stage_time_shows_only_where_time_matters():
     assert not_passed(found) == {"order on a time-dependent problem": "failed"}
 
 
-@pytest.mark.parametrize("method", ["RK23", "rk45", integrate.DOP853, "Radau", "BDF", "LSODA"])
+@pytest.mark.parametrize(
+    "method", thorough(["RK23", "rk45", integrate.DOP853, "Radau", "BDF", "LSODA"], but=2)
+)
 def test_scipy_passes(method):
     assert not_passed(sm.verify_solver(method)) == {}
 
 
-@pytest.mark.parametrize(("method", "order"), [("RK23", 4), ("RK45", 7), ("Radau", 6)])
+@pytest.mark.parametrize(
+    ("method", "order"), thorough([("RK23", 4), ("RK45", 7), ("Radau", 6)], but=1)
+)
 def test_scipy_has_no_more_than_its_order(method, order):
     assert not sm.verify_solver(method, order=order).passed
 
@@ -142,7 +147,9 @@ def test_the_tableau_of_rk4():
         assert found.plot(Figure().add_subplot(), kind).has_data()
 
 
-@pytest.mark.parametrize(("tableau", "order", "l_stable"), [(GAUSS, 4, False), (RADAU, 3, True)])
+@pytest.mark.parametrize(
+    ("tableau", "order", "l_stable"), thorough([(GAUSS, 4, False), (RADAU, 3, True)], but=1)
+)
 def test_implicit_tableaus(tableau, order, l_stable):
     found = sm.verify_solver(tableau, order)
     assert (not_passed(found), found.stability.a_stable, found.stability.l_stable) == (
@@ -177,11 +184,12 @@ def milstein(f, g, dg, t, y, h, dW):
     return maruyama(f, g, t, y, h, dW) + np.einsum("ijk,kl,jl->i", dg(t, y), g(t, y), areas) / 2
 
 
-@pytest.mark.parametrize(("step", "order"), [(maruyama, 0.5), (milstein, 1)])
+@pytest.mark.parametrize(("step", "order"), thorough([(maruyama, 0.5), (milstein, 1)], but=1))
 def test_right_stochastic_steps(step, order):
     assert not_passed(sm.verify_solver(step, order, weak_order=1)) == {}
 
 
+@pytest.mark.thorough
 def test_noise_frozen_in_time_and_a_transposed_derivative():
     def frozen(f, g, t, y, h, dW):
         return y + f(t, y) * h + g(0, y) @ dW

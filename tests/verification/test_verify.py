@@ -14,7 +14,9 @@ from symmodels.verification.precise import Reference
 from tests.support import CATALOG, SHARED, model, thorough
 
 
-@pytest.mark.parametrize("name", [*CATALOG, *thorough(f"shared/{name}" for name in SHARED)])
+@pytest.mark.parametrize(
+    "name", thorough([*CATALOG, *(f"shared/{name}" for name in SHARED)], but=6)
+)
 def test_correct_solvers_pass(name):
     checks = sm.verify(model(name)).checks
     assert checks
@@ -67,17 +69,20 @@ def test_a_leak_fails_the_drift_check(monkeypatch):
 
 @pytest.mark.parametrize(
     "text",
-    [
-        "x' = if(x > 0.5, -2x, -x); x(0) = 1",
-        "x' = 1; x(0) = 0",
-        "x' = 3x - 0.3; x(0) = 0.1\nuntil: 10",
-        "x' = -a*x; y' = a*x - b*y; a = 1; b = 1.000000000001; x(0) = 1; y(0) = 0\nuntil: 10",
-        "x' = -1000*(x - cos(t)); x(0) = 0\nreal: x",
-        "x' = -sqrt(x); x(0) = 1\nuntil: 3",
-        "x' = x; x(0) = 1\nwhen x > 2: x = 1",
-        "dx = -x*dt + 0.1*x*dW; x(0) = 1",
-        "x[n+1] = 4x(1 - x); x[0] = 0.3",
-    ],
+    thorough(
+        [
+            "x' = if(x > 0.5, -2x, -x); x(0) = 1",
+            "x' = 1; x(0) = 0",
+            "x' = 3x - 0.3; x(0) = 0.1\nuntil: 10",
+            "x' = -a*x; y' = a*x - b*y; a = 1; b = 1.000000000001; x(0) = 1; y(0) = 0\nuntil: 10",
+            "x' = -1000*(x - cos(t)); x(0) = 0\nreal: x",
+            "x' = -sqrt(x); x(0) = 1\nuntil: 3",
+            "x' = x; x(0) = 1\nwhen x > 2: x = 1",
+            "dx = -x*dt + 0.1*x*dW; x(0) = 1",
+            "x[n+1] = 4x(1 - x); x[0] = 0.3",
+        ],
+        but=4,
+    ),
 )
 def test_awkward_models_raise_no_false_alarm(text):
     assert sm.verify(model(text)).passed
@@ -91,18 +96,21 @@ def test_chaos_spoils_only_the_long_check():
 
 @pytest.mark.parametrize(
     ("text", "until", "exponent"),
-    [
-        ("x[n+1] = 4x(1 - x); x[0] = 0.3", 3000, np.log(2)),
-        (
+    thorough(
+        [
+            ("x[n+1] = 4x(1 - x); x[0] = 0.3", 3000, np.log(2)),
             (
-                "real: x, y, z\nx' = 10(y - x); y' = x*(28 - z) - y; z' = x*y - 8z/3; x(0) = 1;"
-                " y(0) = 1; z(0) = 1"
+                (
+                    "real: x, y, z\nx' = 10(y - x); y' = x*(28 - z) - y; z' = x*y - 8z/3; x(0) = 1;"
+                    " y(0) = 1; z(0) = 1"
+                ),
+                300,
+                0.906,
             ),
-            300,
-            0.906,
-        ),
-        ("x' = 1 - x/2; y' = x - 3y; x(0) = 1; y(0) = 1", 30, -0.5),
-    ],
+            ("x' = 1 - x/2; y' = x - 3y; x(0) = 1; y(0) = 1", 30, -0.5),
+        ],
+        but=1,
+    ),
 )
 def test_the_largest_lyapunov_exponent(text, until, exponent):
     assert sm.verify(model(text), until=until).lyapunov == pytest.approx(exponent, rel=0.07)
@@ -132,12 +140,15 @@ BIRTHS = "-> X : X\nX -> : 2X\n-> X : 50\nX(0) = 5\nuntil: 3"
 
 @pytest.mark.parametrize(
     ("text", "method"),
-    [
-        (BIRTHS, "euler-maruyama"),
-        (BIRTHS, "gillespie"),
-        ("dx = x/4*dt + x/2*dW; x(0) = 1\nuntil: 2", "milstein"),
-        ("real: x\ndx = -x*dt + dW; x(0) = 0\nuntil: 2", "auto"),
-    ],
+    thorough(
+        [
+            (BIRTHS, "euler-maruyama"),
+            (BIRTHS, "gillespie"),
+            ("dx = x/4*dt + x/2*dW; x(0) = 1\nuntil: 2", "milstein"),
+            ("real: x\ndx = -x*dt + dW; x(0) = 0\nuntil: 2", "auto"),
+        ],
+        but=1,
+    ),
 )
 def test_noise_raises_no_false_alarm_over_twenty_seeds(text, method):
     analysis = sm.analyze(model(text))
