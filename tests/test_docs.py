@@ -7,11 +7,14 @@ from pathlib import Path
 import pytest
 
 import symmodels as sm
+from tests.support import thorough
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"(?:`(\w+\.model)`:\n\n)?^```(\w*)\n(.*?)^```", re.S | re.M)
+FIRST = ("README", "tutorial", "python", "language")
 WITH_EXAMPLES = [page for page in PAGES if "```" in page.read_text("utf-8")]
+WITH_EXAMPLES.sort(key=lambda page: page.stem not in FIRST)
 
 
 class Reader:
@@ -51,7 +54,9 @@ class Reader:
         assert output in self.printed
 
 
-@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page", thorough(WITH_EXAMPLES, but=len(FIRST)), ids=lambda page: page.stem
+)
 def test_every_example_runs(page, cli, capsys):
     reader = Reader(cli, capsys)
     for file, language, content in BLOCK.findall(page.read_text("utf-8")):

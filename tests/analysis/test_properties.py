@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import symmodels as sm
 from tests.oracle import Oracle
-from tests.support import CATALOG, EVERY_MODEL, MODELS, SHARED, analysis, as_json, points, thorough
+from tests.support import EVERY_MODEL, MODELS, SHARED, analysis, as_json, points, thorough
 
 OTHERS = [
     "x' = r*x*(1 - (x/K)^m); r = 1; K = 5; m = 1.7",
@@ -49,9 +49,7 @@ OTHERS = [
 ]
 
 
-@pytest.mark.parametrize(
-    "name", [*thorough(EVERY_MODEL, but=len(CATALOG)), *thorough(OTHERS, but=8)]
-)
+@pytest.mark.parametrize("name", [*thorough(EVERY_MODEL, but=8), *thorough(OTHERS, but=8)])
 def test_formulas_and_conditions_agree_with_the_numbers(name):
     found = analysis(name)
     assert found.complete
@@ -89,6 +87,7 @@ def check_generated(model):
     assert Oracle(model, as_json(found)).check(seed=2, draws=6, starts=8) > 0
 
 
+@pytest.mark.thorough
 @settings(max_examples=settings().max_examples // 2)
 @given(
     st.integers(2, 3).flatmap(

@@ -3,7 +3,7 @@ import pytest
 import symmodels as sm
 from tests import corpus as judges
 from tests.formats.insight_text import insight, primitive
-from tests.support import point_at
+from tests.support import point_at, thorough
 
 TANK = primitive("Stock", "Water Tank", InitialValue=0)
 
@@ -158,7 +158,7 @@ def test_what_is_refused_is_named_with_its_line(load, part, message):
 
 
 @pytest.mark.parametrize(
-    "name", ["Global_Climate", "ED_Weekend", "Policy_Horizon", "SEIRD", "Z308"]
+    "name", thorough(["Global_Climate", "ED_Weekend", "Policy_Horizon", "SEIRD", "Z308"], but=2)
 )
 def test_a_sample_beside_its_own_engine(corpus, name):
     (case,) = corpus.glob(f"insightmaker/{name}*")

@@ -228,6 +228,7 @@ def test_a_sample_of_the_stochastic_suite(corpus, case):
     assert judges.stochastic(corpus / "sbml-stochastic" / case, 10_000) == ("pass", "")
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore::symmodels.SymmodelsWarning")
 def test_a_sample_of_biomodels_converts_to_the_same_equations(corpus):
     for path in sorted(corpus.glob("biomodels/*.xml"))[::20]:

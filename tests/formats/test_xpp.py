@@ -6,6 +6,7 @@ import pytest
 
 import symmodels as sm
 from tests import corpus as judges
+from tests.support import thorough
 
 
 @pytest.fixture
@@ -138,7 +139,9 @@ def test_what_is_refused_is_named_with_its_line(load, line, message):
     assert raised.value.place.line == 2
 
 
-@pytest.mark.parametrize("name", ["lecar", "hhred", "waterwheel", "tyson", "cobweb2", "voltex1"])
+@pytest.mark.parametrize(
+    "name", thorough(["lecar", "hhred", "waterwheel", "tyson", "cobweb2", "voltex1"], but=3)
+)
 def test_a_sample_beside_xppaut(corpus, tmp_path, name):
     if not shutil.which("xppaut"):
         pytest.skip("xppaut is not installed")

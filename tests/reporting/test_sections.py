@@ -7,7 +7,7 @@ import pytest
 
 import symmodels as sm
 from symmodels.reporting.figures import diagram
-from tests.support import analysis, model, report
+from tests.support import analysis, model, report, thorough
 
 pytestmark = pytest.mark.filterwarnings("ignore::symmodels.SymmodelsWarning")
 
@@ -79,7 +79,9 @@ def test_sections_of_ones_own(tmp_path):
         report(built, tmp_path, sections=[built])
 
 
-@pytest.mark.parametrize(("start", "is_random"), [(30, True), (30.5, False), (1, False)])
+@pytest.mark.parametrize(
+    ("start", "is_random"), thorough([(30, True), (30.5, False), (1, False)], but=2)
+)
 def test_only_counts_get_random_paths(tmp_path, start, is_random):
     tex = report(model(DECAY, x=start), tmp_path).tex.read_text()
     assert ("Random paths" in headings(tex)) == is_random

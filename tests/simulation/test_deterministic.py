@@ -5,7 +5,7 @@ import pytest
 import sympy as sp
 
 import symmodels as sm
-from tests.support import model
+from tests.support import model, thorough
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,9 @@ def test_tilapia_by_rk4(steps, end):
     )
 
 
-@pytest.mark.parametrize("method", ["auto", "dop853", "rk45", "lsoda", "radau", "bdf"])
+@pytest.mark.parametrize(
+    "method", thorough(["auto", "dop853", "rk45", "lsoda", "radau", "bdf"], but=2)
+)
 def test_tilapia_by_adaptive_methods(method):
     assert sm.simulate(model("tilapia"), method=method).values[-1] == pytest.approx(
         [75.37953857, 73.28944446, 6.39565216], abs=1e-6

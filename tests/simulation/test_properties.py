@@ -44,6 +44,7 @@ def test_sir_keeps_its_population(options, beta, gamma, S, I, R, dt):
     assert found == pytest.approx(N, abs=1e-11 * size)
 
 
+@pytest.mark.thorough
 @every_method
 @few
 @given(

@@ -213,6 +213,7 @@ def test_bounds_hold():
     assert found.intervals["k"][0] == pytest.approx(0.5)
 
 
+@pytest.mark.thorough
 def test_a_parameter_needs_no_first_guess():
     found = sm.fit(
         model("x' = -k*x"), {"t": 1000 * T - 1000, "x": 70 * np.exp(0.3 - 0.3 * T)}, "k,x"

@@ -4,7 +4,7 @@ import sympy as sp
 import symmodels as sm
 from symmodels import catalog
 from symmodels.verification.claims import judge_all
-from tests.support import model
+from tests.support import model, thorough
 
 FREE = "equilibrium: S = k, I = 0, P = 0\nclaim "
 NO_BIRDS = (
@@ -19,41 +19,44 @@ Y = "(K1 - K2)*(K2 + K4)*(K2 + K5 + K6)/(K3*(K5*(K2 + K4) - (K1 - K2)*(K2 + K4 +
 
 @pytest.mark.parametrize(
     ("name", "claim", "status"),
-    [
-        ("tilapia", "equilibrium: S = k, I = 0, P = 0", "passed"),
-        ("tilapia", "equilibrium: S = 400, I = 0, P = 0", "failed"),
-        (
-            "sirs_births",
-            f"equilibrium: X = (K2 + K5 + K6)/K3, Y = {Y}, Z = K6*Y/(K2 + K4)",
-            "passed",
-        ),
-        (
-            "sirs_births",
-            f"equilibrium: X = (K2 + K5 + K6)/K3, Y = -{Y}, Z = K6*Y/(K2 + K4)",
-            "failed",
-        ),
-        ("logistic", "solution: y = K/(1 + (K/y_0 - 1)*exp(-b*t))", "passed"),
-        ("logistic", "solution: y = K/(1 + (K/y_0 - 1)*exp(b*t))", "failed"),
-        ("logistic", "solution: y = K/(1 + C*exp(-b*t))", "inconclusive"),
-        ("sir", "conserved: R + a/r*log(S)", "passed"),
-        ("tilapia", PRINTED, "passed"),
-        ("tilapia", FREE + "stable: k*lambda < mu", "passed"),
-        ("tilapia", FREE + "stable: R0 < 1", "passed"),
-        ("tilapia", FREE + "stable: k*lambda < 1.001*mu", "failed"),
-        ("tilapia", FREE + "feasible: true", "passed"),
-        ("tilapia", NO_BIRDS + "feasible: k > mu/lambda", "passed"),
-        ("tilapia", NO_BIRDS + "feasible: k > mu", "failed"),
-        ("tilapia", NO_BIRDS + "stable: theta*I/(a + I) < delta", "passed"),
-        ("tilapia", NO_BIRDS + "stable: theta < delta", "failed"),
-        ("tilapia", PRINTED + "\nclaim feasible: theta > delta", "failed"),
-        ("sir", "equilibrium: I = 0\nclaim stable: r*S < a", "passed"),
-        ("sir", "conserved: S + I", "failed"),
-        ("sir", "conserved: S + I + R\nat t = 0.5: R = R + S/2, S = S/2", "passed"),
-        ("sir", "conserved: S + I + R\nat t = 0.5: S = 0", "failed"),
-        ("sirs_migration", "r0: K1*K3/(K2*(K2 + K5 + K6))", "passed"),
-        ("sirs_migration", "r0: K1*K3/(K2*(K2 + K6))", "failed"),
-        ("sirs_migration", "r0: (K1*K3/(K2*(K2 + K5 + K6)))^2", "inconclusive"),
-    ],
+    thorough(
+        [
+            ("tilapia", "equilibrium: S = k, I = 0, P = 0", "passed"),
+            ("tilapia", "equilibrium: S = 400, I = 0, P = 0", "failed"),
+            (
+                "sirs_births",
+                f"equilibrium: X = (K2 + K5 + K6)/K3, Y = {Y}, Z = K6*Y/(K2 + K4)",
+                "passed",
+            ),
+            (
+                "sirs_births",
+                f"equilibrium: X = (K2 + K5 + K6)/K3, Y = -{Y}, Z = K6*Y/(K2 + K4)",
+                "failed",
+            ),
+            ("logistic", "solution: y = K/(1 + (K/y_0 - 1)*exp(-b*t))", "passed"),
+            ("logistic", "solution: y = K/(1 + (K/y_0 - 1)*exp(b*t))", "failed"),
+            ("logistic", "solution: y = K/(1 + C*exp(-b*t))", "inconclusive"),
+            ("sir", "conserved: R + a/r*log(S)", "passed"),
+            ("tilapia", PRINTED, "passed"),
+            ("tilapia", FREE + "stable: k*lambda < mu", "passed"),
+            ("tilapia", FREE + "stable: R0 < 1", "passed"),
+            ("tilapia", FREE + "stable: k*lambda < 1.001*mu", "failed"),
+            ("tilapia", FREE + "feasible: true", "passed"),
+            ("tilapia", NO_BIRDS + "feasible: k > mu/lambda", "passed"),
+            ("tilapia", NO_BIRDS + "feasible: k > mu", "failed"),
+            ("tilapia", NO_BIRDS + "stable: theta*I/(a + I) < delta", "passed"),
+            ("tilapia", NO_BIRDS + "stable: theta < delta", "failed"),
+            ("tilapia", PRINTED + "\nclaim feasible: theta > delta", "failed"),
+            ("sir", "equilibrium: I = 0\nclaim stable: r*S < a", "passed"),
+            ("sir", "conserved: S + I", "failed"),
+            ("sir", "conserved: S + I + R\nat t = 0.5: R = R + S/2, S = S/2", "passed"),
+            ("sir", "conserved: S + I + R\nat t = 0.5: S = 0", "failed"),
+            ("sirs_migration", "r0: K1*K3/(K2*(K2 + K5 + K6))", "passed"),
+            ("sirs_migration", "r0: K1*K3/(K2*(K2 + K6))", "failed"),
+            ("sirs_migration", "r0: (K1*K3/(K2*(K2 + K5 + K6)))^2", "inconclusive"),
+        ],
+        but=12,
+    ),
 )
 def test_claims(name, claim, status):
     built = sm.parse(f"{catalog.files()[name].read_text()}\nclaim {claim}")

@@ -88,6 +88,7 @@ def test_awkward_models_raise_no_false_alarm(text):
     assert sm.verify(model(text)).passed
 
 
+@pytest.mark.thorough
 def test_chaos_spoils_only_the_long_check():
     found = sm.verify(model("tilapia", r=24))
     assert [check.status for check in found.checks[:5]] == ["inconclusive", *["passed"] * 4]
