@@ -76,7 +76,13 @@ def steps(analysis: Analysis, seconds: float) -> Steps:
     found = Budget(seconds).each([partial(_working, system, chosen[k], z) for k in places])
     workings = {k: w for k, w in zip(places, found, strict=True) if not isinstance(w, Unfinished)}
     degrees = {sp.Poly(p, z).degree() for w in workings.values() for p in w.factors}
-    names = (letters(naming.stem("abhg", system.taken), n) for n in sorted(degrees))
+    abbreviations = {
+        name.name
+        for e in chosen.values()
+        for name in set(e.short.where).difference(*e.short.characteristic)
+    }
+    stem = naming.stem("abhg", {*system.taken, *abbreviations})
+    names = (letters(stem, n) for n in sorted(degrees))
     criteria = tuple(
         (_monic(a, z), sp.And(*generic_criterion(a, system.discrete)))
         for a in names

@@ -49,3 +49,12 @@ def test_the_criterion_for_a_quadratic_map_is_jurys():
     for p, q in np.random.default_rng(0).uniform(-2, 2, (50, 2)):
         is_stable = abs(np.roots([1, p, q])).max() < 1
         assert bool(condition.xreplace({first: p, second: q})) == is_stable
+
+
+def test_the_criterion_does_not_reuse_the_name_of_an_abbreviation():
+    found = analysis("shared/host_vector")
+    abbreviations = set(found.equilibria[0].short.where)
+    used = {a for polynomial, _ in steps(found, 300).criteria for a in polynomial.free_symbols}
+    assert abbreviations
+    assert used
+    assert not {a.name for a in used} & {a.name for a in abbreviations}
