@@ -325,3 +325,11 @@ def test_a_model_with_an_origin_and_a_method_of_its_own():
     built = sm.parse("dx = -k*x*dt + x*dW\nk = 1; x(0) = 8\norigin: 1990\nmethod: milstein")
     found = sm.fit(built, {"year": [1992, 1993, 1994], "x": [2, 1, 0.5]}, "k")
     assert (found.start, found.estimates["k"]) == pytest.approx((1990, np.log(2)))
+
+
+def test_a_short_pulse_is_met_wherever_its_free_time_moves():
+    pulsed = sm.parse("x' = if(t > s and t < s + 1/1000, 1000, 0)\ns = 2\nx(0) = 1")
+    data = gather(pulsed, {"t": [5, 10], "x": [2, 2]}, None, None, None, Reading())
+    predictor = Predictor(pulsed, list(pulsed.values), data)
+    found = predictor.values(np.array([[2], [3.31], [7.77]]), data.t, data.since)
+    assert found[0] == pytest.approx(np.array([[2, 2, 1], [2, 2, 2]]))

@@ -117,15 +117,12 @@ class Sensitivities:
 
     def _stretches(self, p: Array, until: float) -> list[tuple[float, float, list[int]]]:
         """From, to, and the events that are due at its beginning."""
-        key = until if self._times_are_fixed else math.nan
-        if key not in self._known_switches:
+        if until not in self._known_switches or not self._times_are_fixed:
             jumps = self._switches.between(0, until, p) if self._switches else []
-            self._known_switches = (
-                {**self._known_switches, key: jumps} if key == key else {key: jumps}
-            )
+            self._known_switches[until] = jumps
         due = self._due(0, np.empty(0), p)
         due = np.ceil(due) if self.is_map else due
-        cuts = {0.0, *(after for _, after in self._known_switches[key]), *due[due > 0]}
+        cuts = {0.0, *(after for _, after in self._known_switches[until]), *due[due > 0]}
         edges = [*sorted(cut for cut in cuts if cut <= until), until]
         return [(a, b, np.flatnonzero(due == a).tolist()) for a, b in itertools.pairwise(edges)]
 
