@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
 
 from symmodels.errors import InputError, ModelError, Place, SymmodelsWarning, suggestion
 from symmodels.files import MAX_TEXT_BYTES
+from symmodels.formats.declarations import DYNAMIC, Declarations, Line, flow_side, pairs
 from symmodels.formats.expressions import Reader, Scope, is_wiener, name_of
-from symmodels.formats.statements import TEXT_HEADERS, Node, Statement, statements
+from symmodels.formats.statements import TEXT_HEADERS, Statement, statements
 from symmodels.model import names
-from symmodels.model.definition import Kind, Model
+from symmodels.model.definition import Model
 from symmodels.model.limits import check_state_count
 from symmodels.model.parts import CONDITIONS, Claim, Event, Flow, renamed
 from symmodels.model.resolution import resolve
@@ -24,7 +23,6 @@ from symmodels.model.symbol_map import SymbolMap
 
 # A quick count, before any parsing.
 _EQUATION = re.compile(r"(?:['′]|/dt|\+1[\])])(?:\(t\))? *=|[-−]> *\w* *:|\*dW")
-_DYNAMIC = {"ode": "a differential equation", "sde": "a stochastic equation", "map": "a map"}
 
 
 def parse(text: str, *, file: str = "<text>") -> Model:
@@ -58,36 +56,13 @@ def parse_expression(text: str, *, file: str = "<text>") -> sp.Expr:
     return Reader(statement, Scope()).number(first)
 
 
-@dataclass(frozen=True)
-class _Line:
-    """One `left = right`. `role` is ode, sde, map, initial or value."""
-
-    role: str
-    name: str
-    statement: Statement
-    left: Any
-    right: Any
-
-
-class _Draft:
-    """Two passes over the statements: what each name is, and then the expressions."""
-
-    def __init__(self, found: list[Statement]) -> None:
-        self.statements = found
-        self.scope = Scope()
-        self.lines: list[_Line] = []
-        self.flows: list[tuple[Statement, Any]] = []
-        self.places: dict[str, Place] = {}  # where each name is defined
-        self.states: list[sp.Symbol] = []
-        self.kind: Kind = "ode"
-
-    def place_of(self, name: str | None) -> Place | None:
-        return self.places.get(name or "") or self.scope.first_use.get(name or "")
+class _Draft(Declarations):
+    """The second pass over the statements: their expressions."""
 
     def model(self) -> Model:
-        self._declare()
+        self.declare()
         fields: dict[str, Any] = {**self._dynamics(), **self._constants(), **self._headers()}
-        fields["events"] = tuple(self._event(s) for s in self._of_kind("at", "when"))
+        fields["events"] = tuple(self._event(s) for s in self.of_kind("at", "when"))
         fields["claims"] = tuple(self._claims())
         self._check_nothing_is_a_lost_equation(fields["definitions"])
         stand_ins = self._stand_ins(fields)
@@ -99,136 +74,10 @@ class _Draft:
         listed = self._symbols("states")
         for name in (x.name for x in listed if x.name not in self.scope.states):
             remedy = f"{suggestion(name, self.scope.states)}Give it an equation or a flow."
-            raise self._of_kind("states")[0].error(None, f"{name} is not a state", remedy)
+            raise self.of_kind("states")[0].error(None, f"{name} is not a state", remedy)
         return tuple(dict.fromkeys([*listed, *self.states]))
 
-    def _of_kind(self, *kinds: str) -> list[Statement]:
-        return [statement for statement in self.statements if statement.kind in kinds]
-
-    # First pass
-
-    def _declare(self) -> None:
-        flowing: set[str] = set()
-        first: tuple[str, Place] | None = None
-        started: dict[str, Place] = {}
-        for statement in self._of_kind("assignments", "flow"):
-            if statement.kind == "flow":
-                tree = statement.parse("flow")
-                self.flows.append((statement, tree))
-                first = self._check_kind("ode", statement.place(), first)
-                for side in tree.children[:2]:
-                    for state in self._side(statement, side):
-                        if state.name not in flowing:
-                            flowing.add(state.name)
-                            self._define(state.name, statement.place(side), is_state=True)
-                continue
-            for left, right in _pairs(statement.parse("assignments")):
-                line = self._line(statement, left, right)
-                self.lines.append(line)
-                place = statement.place(left)
-                if line.role in _DYNAMIC:
-                    first = self._check_kind(line.role, place, first)
-                if line.role != "initial":
-                    self._define(line.name, place, is_state=line.role in _DYNAMIC)
-                elif (earlier := started.setdefault(line.name, place)) is not place:
-                    cause = f"the initial value of {line.name} is given twice"
-                    raise ModelError(cause, f"Keep this or line {earlier.line}.", place)
-        if self.scope.time in self.places:
-            remedy = "Choose another name. The end time is set by 'until: 50'."
-            raise ModelError(f"{self.scope.time} is the time", remedy, self.places[self.scope.time])
-        self.scope.defined = set(self.places)
-        self.scope.varying = self.scope.states | {
-            line.name
-            for line in self.lines
-            if line.role == "value" and (line.left.data != "name" or _has_names(line.right))
-        }
-        self.places = started | self.places
-
-    def _define(self, name: str, place: Place, is_state: bool) -> None:
-        if name in names.KEYWORDS:
-            raise ModelError(f"{name} is a word of the language", "Choose another name.", place)
-        if name in self.places:
-            remedy = f"Keep this or line {self.places[name].line}."
-            if is_state != (name in self.scope.states):
-                remedy += f" An initial value is written {name}(0) = ..."
-            raise ModelError(f"{name} is defined twice", remedy, place)
-        self.places[name] = place
-        if is_state:
-            self.scope.states.add(name)
-            self.states.append(sp.Symbol(name))
-
-    def _check_kind(
-        self, role: str, place: Place, first: tuple[str, Place] | None
-    ) -> tuple[str, Place]:
-        if first and (role == "map") != (first[0] == "map"):
-            raise ModelError(
-                f"this is {_DYNAMIC[role]}, but line {first[1].line} is {_DYNAMIC[first[0]]}",
-                "Write every state in continuous time (dx/dt = ...) or in steps (x[n+1] = ...).",
-                place,
-            )
-        if role != "ode":
-            self.kind = "map" if role == "map" else "sde"
-        return first or (role, place)
-
-    def _line(self, statement: Statement, left: Any, right: Any) -> _Line:
-        typed = Reader(statement, self.scope).text(left)
-        inside = re.fullmatch(r"[^([]*[([](.*)[)\]]", typed)
-        index = inside.group(1) if inside else ""
-        role = ""
-        if left.data == "derivative" or (left.data == "prime" and index in ("", "t")):
-            role = "ode"
-        elif left.data == "name":
-            name = name_of(left)
-            if len(name) > 1 and name[0] == "d" and _has_differential(right):
-                return _Line("sde", name[1:], statement, left, right)
-            if len(letter := unicodedata.normalize("NFD", name)) == 2 and letter[1] == "\u0307":
-                return _Line("ode", letter[0], statement, left, right)  # Newton's dot
-            role = "value"
-        elif left.data in ("call", "index"):
-            roles = {"0": "initial", "t": "value", "n": "value", "n+1": "map", "t+1": "map"}
-            role = roles.get(index, "")
-            if role == "value" and typed[0] == "d" and _has_differential(right):
-                return _Line("sde", name_of(left)[1:], statement, left, right)
-        earlier = re.compile(rf"(?<!\w){re.escape(typed[:-2] + index)}[-−–]1")
-        if (
-            role == "value"
-            and index in ("n", "t")
-            and earlier.search(Reader(statement, self.scope).text(right))
-        ):
-            name = name_of(left)
-            remedy = f"Write a map from one step to the next: {name}[n+1] = ... {name}[n] ..."
-            raise statement.error(left, f"{typed} is defined by an earlier step", remedy)
-        if not role:
-            raise statement.error(
-                left,
-                f"{typed} cannot stand on the left",
-                "Write dx/dt, x' or x[n+1] for an equation, x(0) for an initial value, or a name.",
-            )
-        if role == "map":
-            if self.scope.is_map and self.scope.time != index[0]:
-                remedy = f"Write [{self.scope.time}+1] in every equation."
-                raise statement.error(left, "the steps are counted by both n and t", remedy)
-            self.scope.is_map, self.scope.time = True, index[0]
-        return _Line(role, name_of(left), statement, left, right)
-
-    def _side(self, statement: Statement, side: Any) -> SymbolMap[sp.Rational]:
-        amounts: dict[sp.Symbol, sp.Rational] = {}
-        reader = Reader(statement, Scope(defined={name_of(n) for n in _names(side)}))
-        terms = [] if side is None else side.children[::2] if side.data == "terms" else [side]
-        signs = side.children[1::2] if side is not None and side.data == "terms" else []
-        for term in terms:
-            amount, state = reader.number(term).as_coeff_Mul()
-            if amount == 0 and len(terms) == 1:
-                break
-            if not state.is_Symbol or amount <= 0 or any(sign != "+" for sign in signs):
-                remedy = "Write states with their counts: 2 A + B -> C : rate."
-                raise statement.error(term, "a flow moves amounts of states", remedy)
-            amounts[state] = amounts.get(state, 0) + amount
-        return SymbolMap(amounts)
-
-    # Second pass
-
-    def _value(self, line: _Line) -> sp.Expr:
+    def _value(self, line: Line) -> sp.Expr:
         return Reader(line.statement, self.scope).number(line.right)
 
     def _dynamics(self) -> dict[str, Any]:
@@ -241,13 +90,13 @@ class _Draft:
                 equations[state] = terms.pop(sp.Symbol("dt"), sp.S.Zero)
                 for process, size in terms.items():
                     noise.setdefault(process, {})[state] = size
-            elif line.role in _DYNAMIC:
+            elif line.role in DYNAMIC:
                 equations[state] = self._value(line)
         if self.kind == "sde" and not noise:
             self.kind = "ode"
         flows = []
         for statement, tree in self.flows:
-            source, target = (self._side(statement, side) for side in tree.children[:2])
+            source, target = (flow_side(statement, side) for side in tree.children[:2])
             if not source and not target:
                 raise statement.error(None, "this flow moves nothing", "Name a state on one side.")
             flows.append(
@@ -259,7 +108,7 @@ class _Draft:
             "flows": tuple(flows),
         }
 
-    def _differentials(self, line: _Line) -> dict[sp.Symbol, sp.Expr]:
+    def _differentials(self, line: Line) -> dict[sp.Symbol, sp.Expr]:
         """The coefficients of dt and of each dW."""
         expr = self._value(line)
         found = [s for s in expr.free_symbols if s.name == "dt" or is_wiener(s.name)]
@@ -297,7 +146,7 @@ class _Draft:
                 )
 
     def _items(self, kind: str) -> Iterator[tuple[Reader, Any]]:
-        for statement in self._of_kind(kind):
+        for statement in self.of_kind(kind):
             if statement.text.strip():
                 reader = Reader(statement, self.scope)
                 yield from ((reader, node) for node in statement.parse("expressions").children)
@@ -313,13 +162,13 @@ class _Draft:
 
     def _headers(self) -> dict[str, Any]:
         fields: dict[str, Any] = {
-            header: " ".join(s.text for s in self._of_kind(header)) for header in TEXT_HEADERS
+            header: " ".join(s.text for s in self.of_kind(header)) for header in TEXT_HEADERS
         }
         for header in ("until", "dt", "origin"):
             for reader, node in self._items(header):
                 self._once(header, reader.statement, fields)
                 fields[header] = reader.number(node)
-        for statement in self._of_kind("method"):
+        for statement in self.of_kind("method"):
             self._once("method", statement, fields)
             fields["method"] = statement.text.strip().lower()
         assumptions = []
@@ -341,7 +190,7 @@ class _Draft:
 
     def _assigned(self, statement: Statement, tree: Any) -> SymbolMap[sp.Expr]:
         reader, result = Reader(statement, self.scope), {}
-        for left, right in _pairs(tree):
+        for left, right in pairs(tree):
             target = reader.number(left)
             if type(target) is not sp.Symbol or target in result:
                 remedy = "Set each name once: S = S/2, V = V + S/2."
@@ -355,7 +204,7 @@ class _Draft:
         reader, time = Reader(statement, self.scope), self.scope.time
         known = self.scope.defined | self.scope.first_use.keys()
         assignments = self._assigned(statement, actions)
-        for left, _ in _pairs(actions):
+        for left, _ in pairs(actions):
             if (name := name_of(left)) not in known:
                 remedy = f"{suggestion(name, known)}An event sets states and parameters."
                 raise statement.error(left, f"the model does not use {name}", remedy)
@@ -374,7 +223,7 @@ class _Draft:
             kind: Any = statement.kind.removeprefix("claim ")
             if kind in ("equilibrium", "solution"):
                 tree = statement.parse("assignments")
-                for left, _ in _pairs(tree):
+                for left, _ in pairs(tree):
                     if name_of(left) not in self.scope.states:
                         remedy = f"The states are {', '.join(s.name for s in self.states)}."
                         raise statement.error(left, "this is not a state", remedy)
@@ -415,22 +264,3 @@ class _Draft:
                 fields["initial"] = SymbolMap({**fields["initial"], state: symbol})
             stand_ins[dummy] = symbol
         return {dummy: expr.xreplace(stand_ins) for dummy, expr in stand_ins.items()}
-
-
-def _pairs(assignments: Any) -> list[tuple[Any, Any]]:
-    return [tuple(assignment.children) for assignment in assignments.children]
-
-
-def _names(node: Node | None) -> list[Node]:
-    return [] if node is None else list(node.find_data("name"))
-
-
-def _has_names(node: Node) -> bool:
-    return any(tree.data in ("name", "call", "index") for tree in node.iter_subtrees())
-
-
-def _has_differential(node: Node) -> bool:
-    return any(
-        name_of(n) == "dt" or is_wiener(name_of(n))
-        for n in (*_names(node), *node.find_data("call"))
-    )
