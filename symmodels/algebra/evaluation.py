@@ -52,7 +52,7 @@ def _value(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
             if chosen:
                 return _value(piece, values)
     if type(expr).__name__ == "If":  # by name, since the algebra does not import the model
-        return _value(sp.Piecewise((expr.args[1], expr.args[0]), (expr.args[2], True)), values)
+        return _value(expr.as_piecewise(), values)
     if not expr.args:
         result = precise(values.get(expr, expr))
     else:

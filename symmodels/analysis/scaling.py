@@ -60,7 +60,7 @@ class _Dimensions:
         if expr.is_Pow and expr.exp.is_Rational:
             return [entry * to_flint(expr.exp) for entry in self.of(expr.base)]
         if isinstance(expr, If):
-            return self.of(sp.Piecewise((expr.args[1], expr.args[0]), (expr.args[2], True)))
+            return self.of(expr.as_piecewise())
         if isinstance(expr, sp.Piecewise):
             for relation in expr.atoms(sp.Rel):
                 self.equate(*relation.args)

@@ -57,9 +57,10 @@ def bifurcate(
     """
     from symmodels.reporting import data, study_data
 
-    loaded = read_model(model, settings, varied=ranges(vary))
+    varied = ranges(vary)
+    loaded = read_model(model, settings, varied=varied)
     check_outputs(model, None, plot)
-    found = symmodels.bifurcate(loaded, ranges(vary), budget=budget)
+    found = symmodels.bifurcate(loaded, varied, budget=budget)
     write_plot(plot, found)
     print(data.dumps(study_data.bifurcation_fields(found)) if json else found)
 
@@ -114,10 +115,11 @@ def fit(
     from symmodels.reporting import study_data
     from symmodels.reporting.data import dumps
 
-    loaded = read_model(model, settings, varied=bounds(free))
+    wanted = bounds(free)
+    loaded = read_model(model, settings, varied=wanted)
     check_outputs(model, output, plot, data)
     found = symmodels.fit(
-        loaded, data, bounds(free), observe=observations(observe), start=start, loss=loss,
+        loaded, data, wanted, observe=observations(observe), start=start, loss=loss,
         starts=starts, seed=seed, budget=budget, time=time, time_unit=time_unit, dates=dates,
         decimal=decimal, sheet=sheet,
     )  # fmt: skip

@@ -11,7 +11,7 @@ import sympy as sp
 from symmodels.model import names
 from symmodels.model.functions import FUNCTIONS
 
-_RESERVED = {*names.KEYWORDS, *FUNCTIONS, "pi", "π", "nan", "inf", "infinity"}
+_RESERVED = {*names.KEYWORDS, *FUNCTIONS, "pi", "π"}
 _MAX_LENGTH = 60
 
 

@@ -41,6 +41,10 @@ class If(sp.Function):
     def eval(cls, condition: sp.Basic, a: sp.Expr, b: sp.Expr) -> sp.Expr | None:
         return a if condition is sp.true or a == b else b if condition is sp.false else None
 
+    def as_piecewise(self) -> sp.Expr:
+        condition, a, b = self.args
+        return sp.Piecewise((a, condition), (b, True))
+
     def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
         return If(self.args[0], *(value.diff(x) for value in self.args[1:]))
 

@@ -290,8 +290,7 @@ class Typesetter:
         if isinstance(expr, sp.re | sp.im):
             return self._fenced(self._set(expr.args[0] if isinstance(expr, sp.re) else sp.S.Zero))
         if isinstance(expr, If):
-            condition, first, second = expr.args
-            return self._cases(sp.Piecewise((first, condition), (second, True)))
+            return self._cases(expr.as_piecewise())
         if isinstance(expr, Factorial):
             *pieces, last = self._fenced(self._set(expr.args[0]))
             return [*pieces, last + Box("!", 4)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -14,6 +15,7 @@ from symmodels.model.limits import MAX_DEPTH, MAX_NESTING, MAX_NODES, power
 
 _LONGEST_CHAIN = 8  # of ifs, so that a table stays within the language's limit of nesting
 MAX_CALLS = 2_000
+NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
 def unsupported(what: str, remedy: str = "") -> ModelError:

@@ -57,14 +57,14 @@ def with_floors(
     If `cautious`, no floor is left to the equations. A rate keeps its name only if another
     equation uses it.
     """
-    draft.resolved()
+    written_out = draft.resolved()
     for pipe in pipes:
         draft.add_flow(pipe.changes, pipe.name)
     draft.one_way = {pipe.name for pipe in pipes if pipe.is_one_way}
     known, formulas = draft.constants(only_signs=True), draft.formulas()
     for x in floored:
         start = draft.initial[x]
-        if written_with(start, draft.resolved()).xreplace(draft.named).is_negative:
+        if written_with(start, written_out).xreplace(draft.named).is_negative:
             draft.initial[x] = sp.Max(start, 0)
     safe = set() if cautious else draft.never_negative(only_signs=True)
     known |= {x: NOT_NEGATIVE if x in safe or x in floored else ANY for x in draft.states}

@@ -11,7 +11,7 @@ from functools import partial
 import sympy as sp
 
 from symmodels.errors import ModelError
-from symmodels.formats.importing.arithmetic import interpolated, unsupported
+from symmodels.formats.importing.arithmetic import NUMBER, interpolated, unsupported
 from symmodels.formats.importing.draft import Draft, placed
 from symmodels.formats.importing.markup import Element, Markup
 from symmodels.formats.insight.clock import Clock
@@ -240,6 +240,6 @@ class _Reader:
 
 
 def _plain_number(text: str) -> sp.Rational:
-    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text.strip(), re.ASCII):
+    if not NUMBER.fullmatch(text.strip()):
         raise ModelError(f"'{text[:30]}' is not a number", "Give one.")
     return decimal(text.strip())

@@ -57,8 +57,9 @@ class _Reader:
         self.rules = _with_math(sbml.getListOfRules())
         self.assigned = {a.getSymbol(): a for a in _with_math(sbml.getListOfInitialAssignments())}
         events = sbml.getListOfEvents()
-        self.changed = {rule.getVariable() for rule in self.rules}
-        self.changed |= {a.getVariable() for e in events for a in e.getListOfEventAssignments()}
+        self.ruled = {rule.getVariable() for rule in self.rules}
+        targets = {a.getVariable() for e in events for a in e.getListOfEventAssignments()}
+        self.changed = self.ruled | targets
         self.meanings: dict[str, sp.Expr] = dict(self.symbols)
         self.folded = {c.getId() for c in sbml.getListOfCompartments() if self._is_unit(c, keep)}
         self.meanings |= dict.fromkeys(self.folded, sp.S.One)
@@ -135,11 +136,11 @@ class _Reader:
     # The parts of the model
 
     def _values(self) -> None:
-        ruled = {rule.getVariable() for rule in self.rules if rule.isAssignment()}
+        computed = {rule.getVariable() for rule in self.rules if rule.isAssignment()}
         for element in self.elements:
             key = element.getId()
             self.draft.places[self.symbols[key].name] = self._place(element)
-            if key not in ruled and key not in self.assigned and key not in self.folded:
+            if key not in computed and key not in self.assigned and key not in self.folded:
                 if self._is_idle_infinity(element):
                     continue
                 with self._in(element, f"the value of {key}"):
@@ -250,9 +251,7 @@ class _Reader:
             species = self.species.get(reference.getSpecies())
             if species is None or species.getBoundaryCondition():
                 continue
-            if species.getConstant() or any(
-                rule.getVariable() == species.getId() for rule in self.rules
-            ):
+            if species.getConstant() or species.getId() in self.ruled:
                 cause = f"{species.getId()} is constant or has a rule, and yet reacts"
                 raise ModelError(cause, "Make it a boundary species.")
             if reference.isSetStoichiometryMath() and reference.getStoichiometryMath().isSetMath():

@@ -9,10 +9,9 @@ from typing import Any
 import sympy as sp
 
 from symmodels.errors import ModelError
-from symmodels.formats.importing.arithmetic import unsupported
+from symmodels.formats.importing.arithmetic import NUMBER, unsupported
 from symmodels.model.limits import decimal
 
-NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 # XPPAUT goes by the first letter. Its other methods are adaptive or implicit.
 _METHODS = {"e": "euler", "m": "heun", "r": "rk4"}
 _NOT_APPLIED = {

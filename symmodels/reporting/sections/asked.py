@@ -136,8 +136,9 @@ def describe(section: Section, main: Analysis) -> Iterator[d.Block]:
 def _result(result: Result, analysis: Analysis | None) -> Iterator[d.Block]:
     match result:
         case Analysis():
-            yield from equilibria.at_the_values(result.in_plain_symbols())
-            yield from pictures.of_eigenvalues(result.in_plain_symbols())
+            plain = result.in_plain_symbols()
+            yield from equilibria.at_the_values(plain)
+            yield from pictures.of_eigenvalues(plain)
         case Run():
             yield from runs.ending(result)
             yield from pictures.of_a_run(result, analysis)
